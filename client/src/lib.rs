@@ -1,0 +1,1 @@
+//! The coppice command: plans, forecasts and prunes snapshots.

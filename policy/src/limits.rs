@@ -1,0 +1,22 @@
+//! The limits on input. Each is far above real use, and bounds what hostile input can cost.
+
+/// Bytes of policy text.
+pub const POLICY_BYTES: usize = 64 << 10;
+/// Rules in one policy, and patterns in one scope.
+pub const RULES: usize = 100;
+/// Bytes of a compiled name pattern.
+pub const PATTERN_BYTES: usize = 128 << 10;
+/// Levels of nesting in YAML.
+pub const YAML_DEPTH: usize = 32;
+/// YAML values, counting those that aliases repeat.
+pub const YAML_VALUES: usize = 200_000;
+/// Bytes of YAML text that aliases may repeat.
+pub const YAML_ALIAS_BYTES: usize = 1 << 20;
+/// Bytes of a version's name or dataset.
+pub const NAME_BYTES: usize = 512;
+/// Snapshots taken plus prune runs in one forecast.
+pub const FORECAST_STEPS: u64 = 2_000_000;
+/// Versions that exist at one time in a forecast.
+pub const FORECAST_VERSIONS: usize = 200_000;
+/// Versions looked at by one forecast: the sum over its prune runs of versions times rules.
+pub const FORECAST_WORK: u64 = 250_000_000;

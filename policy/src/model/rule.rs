@@ -1,0 +1,114 @@
+//! Keep rules. `policy.proto` documents each option.
+
+use std::fmt;
+
+use super::{Count, Grid, Pattern, TagSet};
+use crate::time::{Lookback, Unit};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Rule {
+    pub(crate) selector: Selector,
+    /// The rule sees only the snapshots that this matches.
+    pub(crate) matching: Option<Pattern>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Selector {
+    Last { count: Count, order: Order },
+    Within { duration: Lookback, origin: Origin },
+    Periods(Periods),
+    Calendar(Calendar),
+    Grid(Grid),
+    Name { pattern: Pattern, negate: bool },
+    Tag(Vec<TagSet>),
+    NotReplicated { release_cursor: bool, limit: Count },
+}
+
+/// The newest snapshot of each of the latest periods that have one.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Periods {
+    pub(crate) unit: Unit,
+    pub(crate) count: Count,
+    pub(crate) within: Option<Lookback>,
+    pub(crate) keep_oldest: bool,
+}
+
+/// The oldest snapshot of each of the latest periods by the clock.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Calendar {
+    /// For each of [`Unit::ALL`], how many periods before the current one; 0 leaves the unit out.
+    pub(crate) reach: [u64; 5],
+    pub(crate) skip_newest: u64,
+}
+
+impl Calendar {
+    pub(crate) fn tiers(&self) -> impl Iterator<Item = (Unit, u64)> {
+        Unit::ALL.into_iter().zip(self.reach).filter(|&(_, reach)| reach > 0)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Origin {
+    #[default]
+    Newest,
+    Now,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Order {
+    #[default]
+    Time,
+    TimeThenName,
+    TimeThenReverseCreatetxg,
+    Createtxg,
+}
+
+impl Rule {
+    /// The pattern of the names that the rule is about, or `None` if it is about all. A negated name rule speaks of
+    /// both those that it selects and those that it leaves to other rules.
+    pub(crate) fn claim(&self) -> Option<&Pattern> {
+        match &self.selector {
+            Selector::Name { pattern, negate: false } => Some(pattern),
+            _ => self.matching.as_ref(),
+        }
+    }
+
+    /// Whether it is sure to see every snapshot that `other` sees.
+    pub(crate) fn sees_all_of(&self, other: &Self) -> bool {
+        self.matching.is_none() || self.matching == other.matching
+    }
+
+    pub(crate) fn goes_by_age(&self) -> bool {
+        !matches!(self.selector, Selector::Name { .. } | Selector::Tag(_) | Selector::NotReplicated { .. })
+    }
+}
+
+impl From<Selector> for Rule {
+    fn from(selector: Selector) -> Self {
+        Self { selector, matching: None }
+    }
+}
+
+impl fmt::Display for Rule {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.selector {
+            Selector::Last { count, .. } => write!(f, "last {count}")?,
+            Selector::Within { duration, .. } => write!(f, "within {duration}")?,
+            Selector::Periods(Periods { unit, count, within, .. }) => match (count, within) {
+                (Count::All, Some(within)) => write!(f, "{} within {within}", unit.adverb())?,
+                (_, Some(within)) => write!(f, "{} {count} within {within}", unit.adverb())?,
+                (_, None) => write!(f, "{} {count}", unit.adverb())?,
+            },
+            Selector::Calendar(calendar) => {
+                let tiers: Vec<_> = calendar.tiers().map(|(unit, reach)| format!("{}{reach}", unit.plural())).collect();
+                f.write_str(&tiers.join(","))?;
+            }
+            Selector::Grid(grid) => write!(f, "grid {grid}")?,
+            Selector::Name { pattern, negate } => write!(f, "name {}{pattern}", if *negate { "not " } else { "" })?,
+            Selector::Tag(sets) => write!(f, "tag {}", TagSet::describe_any(sets))?,
+            Selector::NotReplicated { limit: Count::All, .. } => f.write_str("not replicated")?,
+            Selector::NotReplicated { limit, .. } => write!(f, "not replicated, at most {limit}")?,
+        }
+        self.matching.as_ref().map_or(Ok(()), |pattern| write!(f, " matching {pattern}"))
+    }
+}

@@ -1,0 +1,156 @@
+//! Calendar periods, numbered so that neighbours differ by one.
+
+use std::{fmt, ops::Range};
+
+use chrono::{DateTime, Datelike, FixedOffset, NaiveDate, NaiveTime, Offset, Utc};
+
+use super::{DAY, HOUR, Moment, WEEK, Zone};
+
+/// The epoch was a Thursday, and weeks start on Monday.
+const MONDAY_TO_EPOCH: i64 = 3 * DAY;
+
+/// A calendar unit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Unit {
+    /// An hour by the wall clock.
+    Hour,
+    /// A date.
+    Day,
+    /// An ISO week.
+    Week,
+    /// A month.
+    Month,
+    /// A year.
+    Year,
+}
+
+impl Unit {
+    pub(crate) const ALL: [Self; 5] = [Self::Hour, Self::Day, Self::Week, Self::Month, Self::Year];
+
+    /// The number of the period that has `wall`, a wall time in seconds since the epoch.
+    pub(crate) fn number(self, wall: i64) -> i64 {
+        let date = || DateTime::from_timestamp(wall, 0).unwrap_or_default();
+        match self {
+            Self::Hour => wall.div_euclid(HOUR),
+            Self::Day => wall.div_euclid(DAY),
+            Self::Week => (wall + MONDAY_TO_EPOCH).div_euclid(WEEK),
+            Self::Month => {
+                let date = date();
+                i64::from(date.year()) * 12 + i64::from(date.month0())
+            }
+            Self::Year => date().year().into(),
+        }
+    }
+
+    /// The wall time at which a period starts, or `i64::MIN` if that is before the calendar begins.
+    pub(crate) fn start(self, number: i64) -> i64 {
+        let month_start = |month: i64| {
+            let year = i32::try_from(month.div_euclid(12)).ok()?;
+            let date = NaiveDate::from_ymd_opt(year, month.rem_euclid(12) as u32 + 1, 1)?;
+            Some(date.and_time(NaiveTime::MIN).and_utc().timestamp())
+        };
+        match self {
+            Self::Hour => number.saturating_mul(HOUR),
+            Self::Day => number.saturating_mul(DAY),
+            Self::Week => number.saturating_mul(WEEK).saturating_sub(MONDAY_TO_EPOCH),
+            Self::Month => month_start(number).unwrap_or(i64::MIN),
+            Self::Year => month_start(number.saturating_mul(12)).unwrap_or(i64::MIN),
+        }
+    }
+
+    /// The wall times of a period.
+    pub(crate) fn walls(self, number: i64) -> Range<i64> {
+        self.start(number)..self.start(number + 1)
+    }
+
+    /// The usual length in seconds, for advice; never for a decision.
+    pub(crate) fn typical_seconds(self) -> i64 {
+        [HOUR, DAY, WEEK, 30 * DAY, 365 * DAY][self as usize]
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        ["hour", "day", "week", "month", "year"][self as usize]
+    }
+
+    pub(crate) fn plural(self) -> &'static str {
+        ["hours", "days", "weeks", "months", "years"][self as usize]
+    }
+
+    pub(crate) fn adverb(self) -> &'static str {
+        ["hourly", "daily", "weekly", "monthly", "yearly"][self as usize]
+    }
+}
+
+impl fmt::Display for Unit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+/// A calendar period or a grid bucket.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Period {
+    start: i64,
+    end: i64,
+    /// A sliding bucket's bounds share the fraction of a second of their anchor.
+    nanos: u32,
+    offset: i32,
+    unit: Option<Unit>,
+}
+
+impl Period {
+    pub(crate) fn bucket(start: Moment, end: Moment) -> Self {
+        Self { start: start.seconds, end: end.seconds, nanos: start.nanos, offset: 0, unit: None }
+    }
+
+    pub(crate) fn at_offset(unit: Unit, walls: &Range<i64>, offset: i32) -> Self {
+        let instant = |wall| Moment::at(wall - i64::from(offset)).seconds;
+        Self { start: instant(walls.start), end: instant(walls.end), nanos: 0, offset, unit: Some(unit) }
+    }
+
+    pub(crate) fn in_zone(unit: Unit, walls: &Range<i64>, zone: &Zone) -> Self {
+        let (start, end) = (zone.first_instant(walls.start), zone.first_instant(walls.end));
+        let offset = (walls.start - start) as i32;
+        Self { start: Moment::at(start).seconds, end: Moment::at(end).seconds, nanos: 0, offset, unit: Some(unit) }
+    }
+
+    /// The earlier bound, in the offset in which it reads as the beginning of its unit.
+    pub fn start(&self) -> DateTime<FixedOffset> {
+        let start: DateTime<Utc> = Moment { seconds: self.start, nanos: self.nanos }.into();
+        start.with_timezone(&FixedOffset::east_opt(self.offset).unwrap_or(Utc.fix()))
+    }
+
+    /// The later bound.
+    pub fn end(&self) -> DateTime<Utc> {
+        Moment { seconds: self.end, nanos: self.nanos }.into()
+    }
+
+    /// The calendar unit, or `None` for a grid bucket.
+    pub fn unit(&self) -> Option<Unit> {
+        self.unit
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn wall(text: &str) -> i64 {
+        format!("{text}Z").parse::<DateTime<Utc>>().unwrap().timestamp()
+    }
+
+    #[test]
+    fn a_week_spans_new_year() {
+        let week = Unit::Week.number(wall("2021-01-01T12:00:00"));
+        assert_eq!(Unit::Week.walls(week), wall("2020-12-28T00:00:00")..wall("2021-01-04T00:00:00"));
+    }
+
+    #[test]
+    fn the_day_of_a_clock_change_has_its_true_length() {
+        let walls = Unit::Day.walls(Unit::Day.number(wall("2026-10-25T12:00:00")));
+        let day = Period::in_zone(Unit::Day, &walls, &"Europe/Berlin".parse().unwrap());
+        assert_eq!(day.start().to_rfc3339(), "2026-10-25T00:00:00+02:00");
+        assert_eq!((day.end() - day.start().to_utc()).num_hours(), 25);
+    }
+}
