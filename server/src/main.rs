@@ -1,1 +1,5 @@
-fn main() {}
+//! The `coppice-server` binary.
+
+fn main() -> std::process::ExitCode {
+    coppice_server::main()
+}

@@ -40,8 +40,7 @@ impl Ledger {
             slots: vec![TOO_OLD; versions],
             links: Vec::with_capacity(versions.min(128)),
             reasons,
-            // A hundred rules that each select a million versions must not cost a hundred million reasons.
-            most_rule_reasons: (2_000_000 / versions.max(1)).clamp(2, 16) as u8,
+            most_rule_reasons: crate::limits::rule_reasons(versions) as u8,
             selections: 0,
         }
     }

@@ -4,7 +4,7 @@ use std::{ops::Range, time::Duration};
 
 use super::ForecastError;
 use crate::{
-    limits,
+    Inventory, limits,
     time::{LAST_SECOND, Moment},
 };
 
@@ -55,6 +55,12 @@ impl Schedule {
             outages: Vec::new(),
             name: String::new(),
         }
+    }
+
+    /// The most versions that a forecast from `listing` can have to report on, by which its memory can be judged.
+    pub fn most_versions(&self, listing: &Inventory) -> usize {
+        let each_lane = (seconds(self.duration) / seconds(self.every).max(1)) as usize + 1;
+        listing.len() + each_lane.saturating_mul(listing.series.len().max(1)).min(limits::FORECAST_VERSIONS)
     }
 
     /// The length of the replay in seconds, if it can be run.
