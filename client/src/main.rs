@@ -1,1 +1,5 @@
-fn main() {}
+//! The `coppice` binary.
+
+fn main() -> std::process::ExitCode {
+    coppice_client::main()
+}

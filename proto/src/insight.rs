@@ -11,7 +11,9 @@ use crate::{
 
 /// The part of the response that a check gives.
 pub fn check_response(check: Check) -> v1::CheckResponse {
-    let outage = check.outage.map(|outage| v1::SurvivableOutage { duration: outage.duration.map(to_duration), basis: outage.basis });
+    let outage = check
+        .outage
+        .map(|outage| v1::SurvivableOutage { duration: outage.duration.map(to_duration), basis: outage.basis });
     v1::CheckResponse {
         sentences: check.sentences,
         outage,
@@ -23,7 +25,8 @@ pub fn check_response(check: Check) -> v1::CheckResponse {
 
 /// The schedule that a request asks for.
 pub fn schedule(request: &v1::ForecastRequest) -> Result<Schedule, Error> {
-    let optional = |field: &str, duration: Option<_>| duration.map(|duration| read_duration(field, duration)).transpose();
+    let optional =
+        |field: &str, duration: Option<_>| duration.map(|duration| read_duration(field, duration)).transpose();
     let required = |field: &str, duration| {
         optional(field, duration)?.ok_or_else(|| Error::new(Cause::InvalidField, field, format!("{field} is missing")))
     };
@@ -39,13 +42,20 @@ pub fn schedule(request: &v1::ForecastRequest) -> Result<Schedule, Error> {
         }
         let start = optional(&format!("{field}.after"), outage.after)?.unwrap_or_default();
         let end = start.saturating_add(required(&format!("{field}.duration"), outage.duration)?);
-        schedule.outages.push(Outage { during: start..end, stops_snapshots: outage.stops_snapshots, stops_pruning: outage.stops_pruning });
+        schedule.outages.push(Outage {
+            during: start..end,
+            stops_snapshots: outage.stops_snapshots,
+            stops_pruning: outage.stops_pruning,
+        });
     }
     Ok(schedule)
 }
 
 /// The part of the response that a forecast gives.
-pub fn forecast_response(forecast: Result<Forecast, ForecastError>, listing: &Inventory) -> Result<v1::ForecastResponse, Error> {
+pub fn forecast_response(
+    forecast: Result<Forecast, ForecastError>,
+    listing: &Inventory,
+) -> Result<v1::ForecastResponse, Error> {
     let forecast = forecast.map_err(|error| match &error {
         ForecastError::Schedule("name", _) => Error::new(Cause::InvalidField, "snapshot_name", error),
         ForecastError::Schedule(field, _) => Error::new(Cause::InvalidField, *field, &error),
@@ -74,12 +84,18 @@ pub fn forecast_response(forecast: Result<Forecast, ForecastError>, listing: &In
 }
 
 fn fate(fate: &Fate, listing: &Inventory) -> v1::Fate {
-    let (name, dataset, kind) = fate.listed.and_then(|index| listing.identity(index)).unwrap_or(("", "", Kind::Snapshot));
+    let (name, dataset, kind) =
+        fate.listed.and_then(|index| listing.identity(index)).unwrap_or(("", "", Kind::Snapshot));
     let reasons = fate.reasons.iter().map(|reason| {
         let mut message = v1::Reason::default();
         overwrite(&mut message, reason, listing);
         message
     });
-    let verdict = v1::Verdict { name: name.into(), reasons: reasons.collect(), dataset: dataset.into(), kind: VersionKind::from(kind).into() };
+    let verdict = v1::Verdict {
+        name: name.into(),
+        reasons: reasons.collect(),
+        dataset: dataset.into(),
+        kind: VersionKind::from(kind).into(),
+    };
     v1::Fate { verdict: Some(verdict), time: Some(to_timestamp(fate.time)), decided: Some(to_timestamp(fate.decided)) }
 }

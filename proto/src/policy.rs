@@ -32,18 +32,26 @@ fn dialect(dialect: v1::Dialect) -> Option<Dialect> {
 }
 
 /// The policy that a source gives, before its adjustments. `by_name` finds those that the server holds.
-pub fn parse_source(source: &PolicySource, by_name: impl FnOnce(&str) -> Result<Policy, Error>) -> Result<Policy, Error> {
+pub fn parse_source(
+    source: &PolicySource,
+    by_name: impl FnOnce(&str) -> Result<Policy, Error>,
+) -> Result<Policy, Error> {
     let cause = |error: &ParseError| if error.is_limit() { Cause::LimitExceeded } else { Cause::InvalidPolicy };
     match (&source.source, dialect(source.dialect())) {
-        (None, _) => Err(Error::new(Cause::InvalidField, "policy", "the policy is missing; expected text, structured or name")),
+        (None, _) => {
+            Err(Error::new(Cause::InvalidField, "policy", "the policy is missing; expected text, structured or name"))
+        }
         (Some(Source::Text(text)), dialect) => {
             Policy::parse(text, dialect).map_err(|error| Error::new(cause(&error), "policy.text", error))
         }
-        (_, Some(_)) => Err(Error::new(Cause::InvalidField, "policy.dialect", "only a policy given as text has a dialect")),
+        (_, Some(_)) => {
+            Err(Error::new(Cause::InvalidField, "policy.dialect", "only a policy given as text has a dialect"))
+        }
         (Some(Source::Name(name)), None) => by_name(name),
         // The message's JSON is the native dialect, so one reader checks both.
         (Some(Source::Structured(structured)), None) => {
-            let json = serde_json::to_string(structured).map_err(|error| Error::new(Cause::InvalidPolicy, "policy.structured", error))?;
+            let json = serde_json::to_string(structured)
+                .map_err(|error| Error::new(Cause::InvalidPolicy, "policy.structured", error))?;
             Policy::parse(&json, Some(Dialect::Native)).map_err(|error| {
                 let dot = if error.path().is_empty() { "" } else { "." };
                 Error::new(cause(&error), format!("policy.structured{dot}{}", error.path()), error.message())
@@ -66,7 +74,9 @@ pub fn apply_adjustments(source: &PolicySource, policy: &mut Policy) -> Result<(
             Some(count::Count::All(true)) => Some(Count::All),
             _ => None,
         };
-        policy.set_keep_bookmarks(count.ok_or_else(|| invalid("policy.keep_bookmarks", &"expected a number of at least 1, or all"))?);
+        policy.set_keep_bookmarks(
+            count.ok_or_else(|| invalid("policy.keep_bookmarks", &"expected a number of at least 1, or all"))?,
+        );
     }
     if let Some(most) = NonZeroU64::new(source.max_unreplicated) {
         policy.set_max_unreplicated(most);

@@ -37,7 +37,10 @@ impl<'a> Request<'a> {
             match next_field(&mut rest).ok_or_else(malformed)? {
                 (VERSIONS, Value::Bytes(version)) if method != Method::ListPolicies => {
                     if version.len() > MOST_VERSION_BYTES {
-                        return over(&format!("versions[{versions}]"), format!("a version is over the limit of {MOST_VERSION_BYTES} bytes"));
+                        return over(
+                            &format!("versions[{versions}]"),
+                            format!("a version is over the limit of {MOST_VERSION_BYTES} bytes"),
+                        );
                     }
                     if versions == most_versions {
                         return over("versions", format!("the request is over the limit of {most_versions} versions"));
@@ -45,7 +48,10 @@ impl<'a> Request<'a> {
                     versions += 1;
                 }
                 _ if others.len() + before.len() - rest.len() > MOST_OTHER_BYTES => {
-                    return over("policy", format!("the policy and settings are over the limit of {MOST_OTHER_BYTES} bytes"));
+                    return over(
+                        "policy",
+                        format!("the policy and settings are over the limit of {MOST_OTHER_BYTES} bytes"),
+                    );
                 }
                 _ => others.extend_from_slice(&before[..before.len() - rest.len()]),
             }
@@ -77,7 +83,9 @@ impl<'a> Request<'a> {
         let (mut rest, mut reader, mut reserved) = (self.message, VersionReader::default(), 0);
         while let Some(field) = next_field(&mut rest) {
             if let (VERSIONS, Value::Bytes(version)) = field {
-                reader.read(version, &mut inventory).map_err(|error| inside(&format!("versions[{}]", inventory.len()), error))?;
+                reader
+                    .read(version, &mut inventory)
+                    .map_err(|error| inside(&format!("versions[{}]", inventory.len()), error))?;
                 if inventory.attribute_bytes() > reserved + STEP {
                     reserve(inventory.attribute_bytes() - reserved)?;
                     reserved = inventory.attribute_bytes();

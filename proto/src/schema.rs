@@ -27,14 +27,17 @@ static SCHEMA: LazyLock<Schema> = LazyLock::new(|| {
         let package = file.package().to_owned();
         schema.messages.extend(file.message_type.into_iter().map(|each| (format!(".{package}.{}", each.name()), each)));
         for each in file.enum_type {
-            schema.enums.insert(format!(".{package}.{}", each.name()), each.value.iter().map(|value| value.number()).collect());
+            schema
+                .enums
+                .insert(format!(".{package}.{}", each.name()), each.value.iter().map(|value| value.number()).collect());
         }
     }
     schema
 });
 
 pub(crate) fn unknown_field(number: u32) -> Error {
-    let message = format!("field number {number} is unknown to this server, which will not ignore it; upgrade the server");
+    let message =
+        format!("field number {number} is unknown to this server, which will not ignore it; upgrade the server");
     Error::new(Cause::UnknownField, "", message)
 }
 
@@ -54,13 +57,16 @@ pub(crate) fn refuse_unknown(type_name: &str, mut message: &[u8]) -> Result<(), 
     let mut seen = vec![0_usize; descriptor.field.len()];
     while !message.is_empty() {
         let (number, value) = next_field(&mut message).ok_or_else(malformed)?;
-        let at = descriptor.field.iter().position(|field| field.number() == number as i32).ok_or_else(|| unknown_field(number))?;
+        let at = descriptor
+            .field
+            .iter()
+            .position(|field| field.number() == number as i32)
+            .ok_or_else(|| unknown_field(number))?;
         let field = &descriptor.field[at];
         let checked = match (SCHEMA.enums.get(field.type_name()), value) {
             (Some(known), Value::Varint(number)) => refuse_unknown_value(known, number),
-            (Some(known), Value::Bytes(mut packed)) => {
-                std::iter::from_fn(|| decode_varint(&mut packed).ok()).try_for_each(|number| refuse_unknown_value(known, number))
-            }
+            (Some(known), Value::Bytes(mut packed)) => std::iter::from_fn(|| decode_varint(&mut packed).ok())
+                .try_for_each(|number| refuse_unknown_value(known, number)),
             (None, Value::Bytes(inner)) if field.type_name.is_some() => refuse_unknown(field.type_name(), inner),
             _ => Ok(()),
         };

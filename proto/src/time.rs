@@ -14,7 +14,10 @@ pub fn to_timestamp(time: DateTime<Utc>) -> Timestamp {
 
 /// A duration as protobuf has it.
 pub fn to_duration(duration: Duration) -> pbjson_types::Duration {
-    pbjson_types::Duration { seconds: duration.as_secs().try_into().unwrap_or(i64::MAX), nanos: duration.subsec_nanos() as i32 }
+    pbjson_types::Duration {
+        seconds: duration.as_secs().try_into().unwrap_or(i64::MAX),
+        nanos: duration.subsec_nanos() as i32,
+    }
 }
 
 /// The time in `field`, if it is in protobuf's range.

@@ -70,7 +70,11 @@ pub(crate) fn overwrite(message: &mut v1::Reason, reason: &Reason, inventory: &I
             utc_offset_seconds: start.offset().local_minus_utc(),
         }
     });
-    reason.winner().and_then(|index| inventory.identity(index)).map_or("", |(name, ..)| name).clone_into(&mut message.winner);
+    reason
+        .winner()
+        .and_then(|index| inventory.identity(index))
+        .map_or("", |(name, ..)| name)
+        .clone_into(&mut message.winner);
     message.rank = reason.rank().unwrap_or(0);
     message.cutoff = reason.cutoff().map(to_timestamp);
 }

@@ -37,7 +37,11 @@ pub(crate) fn overwrite(message: &mut v1::Version, version: &Version<'_>) {
     version.paths.clone_into(&mut message.paths);
     version.tags.clone_into(&mut message.tags);
     message.time = Some(to_timestamp(version.time));
-    message.set_kind(if version.kind == Some(Kind::Bookmark) { VersionKind::Bookmark } else { VersionKind::Unspecified });
+    message.set_kind(if version.kind == Some(Kind::Bookmark) {
+        VersionKind::Bookmark
+    } else {
+        VersionKind::Unspecified
+    });
     message.createtxg = version.createtxg;
     message.guid = version.guid;
     message.utc_offset_seconds = version.offset.map(|offset| offset.local_minus_utc());
@@ -96,7 +100,9 @@ impl VersionReader {
                 (6, Value::Fixed64(number)) => version.guid = number,
                 (7, Value::Varint(zigzag)) => {
                     let offset = FixedOffset::east_opt((zigzag as u32 >> 1) as i32 ^ -(zigzag as i32 & 1));
-                    version.offset = Some(offset.ok_or_else(|| invalid("utc_offset_seconds", "expected an offset of less than a day"))?);
+                    version.offset = Some(
+                        offset.ok_or_else(|| invalid("utc_offset_seconds", "expected an offset of less than a day"))?,
+                    );
                 }
                 (8, Value::Bytes(bytes)) => version.host = text("host", bytes)?,
                 (9, Value::Bytes(bytes)) => self.paths.push(text("paths", bytes)?),

@@ -33,7 +33,12 @@ pub fn serve_admin(address: SocketAddr, telemetry: &Telemetry, health: Option<Pl
             let (registry, health) = (registry.clone(), health.clone());
             tokio::spawn(async move {
                 let mut builder = auto::Builder::new(TokioExecutor::new());
-                builder.http1().max_buf_size(16 << 10).http2().max_concurrent_streams(16).initial_connection_window_size(64 << 10);
+                builder
+                    .http1()
+                    .max_buf_size(16 << 10)
+                    .http2()
+                    .max_concurrent_streams(16)
+                    .initial_connection_window_size(64 << 10);
                 let service = service_fn(|request| respond(request, registry.clone(), health.clone()));
                 let mut connection = std::pin::pin!(builder.serve_connection(TokioIo::new(stream), service));
                 if tokio::time::timeout(CONNECTION_AGE, &mut connection).await.is_err() {
@@ -48,7 +53,11 @@ pub fn serve_admin(address: SocketAddr, telemetry: &Telemetry, health: Option<Pl
     Ok(bound)
 }
 
-async fn respond(request: Request<Incoming>, registry: Registry, health: Option<PlainService>) -> Result<Response<Body>, Infallible> {
+async fn respond(
+    request: Request<Incoming>,
+    registry: Registry,
+    health: Option<PlainService>,
+) -> Result<Response<Body>, Infallible> {
     let (status, text) = match (request.uri().path(), health) {
         (path, Some(health)) if path.starts_with("/grpc.health.v1.Health/") => return health.oneshot(request).await,
         ("/metrics", _) => match TextEncoder::new().encode_to_string(&registry.gather()) {

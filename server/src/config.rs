@@ -128,7 +128,8 @@ fn positive(text: &str) -> Result<Duration, String> {
 fn size(text: &str) -> Result<usize, String> {
     let (digits, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
     let power = ["", "Ki", "Mi", "Gi"].iter().position(|&known| known == unit.trim().trim_end_matches('B'));
-    let bytes = power.zip(digits.parse::<usize>().ok()).and_then(|(power, number)| number.checked_mul(1 << (10 * power)));
+    let bytes =
+        power.zip(digits.parse::<usize>().ok()).and_then(|(power, number)| number.checked_mul(1 << (10 * power)));
     bytes.filter(|&bytes| bytes > 0).ok_or_else(|| "expected a number of bytes, KiB, MiB or GiB, such as 768MiB".into())
 }
 

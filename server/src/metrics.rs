@@ -12,9 +12,23 @@ use tonic::Code;
 use crate::grpc::Budget;
 
 const CODES: [&str; 17] = [
-    "OK", "CANCELLED", "UNKNOWN", "INVALID_ARGUMENT", "DEADLINE_EXCEEDED", "NOT_FOUND", "ALREADY_EXISTS",
-    "PERMISSION_DENIED", "RESOURCE_EXHAUSTED", "FAILED_PRECONDITION", "ABORTED", "OUT_OF_RANGE", "UNIMPLEMENTED",
-    "INTERNAL", "UNAVAILABLE", "DATA_LOSS", "UNAUTHENTICATED",
+    "OK",
+    "CANCELLED",
+    "UNKNOWN",
+    "INVALID_ARGUMENT",
+    "DEADLINE_EXCEEDED",
+    "NOT_FOUND",
+    "ALREADY_EXISTS",
+    "PERMISSION_DENIED",
+    "RESOURCE_EXHAUSTED",
+    "FAILED_PRECONDITION",
+    "ABORTED",
+    "OUT_OF_RANGE",
+    "UNIMPLEMENTED",
+    "INTERNAL",
+    "UNAVAILABLE",
+    "DATA_LOSS",
+    "UNAUTHENTICATED",
 ];
 
 pub(crate) struct Metrics {
@@ -49,7 +63,10 @@ impl Metrics {
                 .u64_gauge("coppice.server.reload.failing")
                 .with_description("1 while the files of a source are broken and the last good ones are in force.")
                 .build(),
-            connections: meter.i64_up_down_counter("coppice.server.connections").with_description("Open connections.").build(),
+            connections: meter
+                .i64_up_down_counter("coppice.server.connections")
+                .with_description("Open connections.")
+                .build(),
             failed_handshakes: counter("coppice.server.failed_handshakes", "TLS handshakes that failed or timed out."),
         }
     }

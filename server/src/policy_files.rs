@@ -1,6 +1,10 @@
 //! Named policies and the floor, from files.
 
-use std::{collections::BTreeMap, fs, path::{Path, PathBuf}};
+use std::{
+    collections::BTreeMap,
+    fs,
+    path::{Path, PathBuf},
+};
 
 use coppice_policy::{Dialect, Policy, text::decode};
 
@@ -26,7 +30,10 @@ impl Source for PolicyFiles {
     fn read(&self) -> Result<Self::Raw, String> {
         let with_content = |path: PathBuf| read(&path).map(|bytes| (path, bytes));
         let paths = self.directory.as_deref().map(policy_paths).transpose()?.unwrap_or_default();
-        Ok((paths.into_iter().map(with_content).collect::<Result<_, _>>()?, self.floor.clone().map(with_content).transpose()?))
+        Ok((
+            paths.into_iter().map(with_content).collect::<Result<_, _>>()?,
+            self.floor.clone().map(with_content).transpose()?,
+        ))
     }
 
     fn load(&self, (files, floor): &Self::Raw) -> Result<Policies, String> {
@@ -55,8 +62,10 @@ fn policy_paths(directory: &Path) -> Result<Vec<PathBuf>, String> {
 /// The name is the file's, less a usual ending or one that names the dialect, as in `old.restic-0.8`.
 fn parse((path, bytes): &File) -> Result<(String, Policy), String> {
     let file = path.file_name().unwrap_or_default().to_string_lossy();
-    let stem = file.rsplit_once('.').filter(|(_, ending)| PLAIN_ENDINGS.contains(ending)).map_or(&*file, |(stem, _)| stem);
-    let with_dialect = stem.match_indices('.').find_map(|(at, _)| Some((&stem[..at], Some(stem[at + 1..].parse::<Dialect>().ok()?))));
+    let stem =
+        file.rsplit_once('.').filter(|(_, ending)| PLAIN_ENDINGS.contains(ending)).map_or(&*file, |(stem, _)| stem);
+    let with_dialect =
+        stem.match_indices('.').find_map(|(at, _)| Some((&stem[..at], Some(stem[at + 1..].parse::<Dialect>().ok()?))));
     let (name, dialect) = with_dialect.unwrap_or((stem, None));
     let fail = |error: &dyn std::fmt::Display| format!("{}: {error}", path.display());
     let text = decode(bytes).and_then(|decoded| decoded.certain()).map_err(|error| fail(&error))?;

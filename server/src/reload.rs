@@ -25,7 +25,11 @@ pub(crate) fn read(path: &Path) -> Result<Vec<u8>, String> {
 }
 
 /// Loads now, or fails. Afterwards a change that does not load leaves the last good value in force.
-pub(crate) fn watch<S: Source>(source: S, interval: Duration, metrics: &Arc<Metrics>) -> Result<Live<S::Loaded>, String> {
+pub(crate) fn watch<S: Source>(
+    source: S,
+    interval: Duration,
+    metrics: &Arc<Metrics>,
+) -> Result<Live<S::Loaded>, String> {
     let raw = source.read()?;
     let live = Arc::new(ArcSwap::from_pointee(source.load(&raw)?));
     metrics.loaded(S::NAME, true);
@@ -47,7 +51,9 @@ pub(crate) fn watch<S: Source>(source: S, interval: Duration, metrics: &Arc<Metr
                     target.store(Arc::new(loaded));
                     tracing::info!(source = S::NAME, "reloaded");
                 }
-                Err(error) => tracing::error!(source = S::NAME, error, "cannot reload; the last good files stay in force"),
+                Err(error) => {
+                    tracing::error!(source = S::NAME, error, "cannot reload; the last good files stay in force")
+                }
             }
             metrics.loaded(S::NAME, succeeded);
         }

@@ -30,7 +30,8 @@ const BAD_CONFIGURATION: u8 = 2;
 pub fn main() -> ExitCode {
     let config = Config::parse();
     let cores = thread::available_parallelism().map_or(1, NonZero::get);
-    let runtime = match tokio::runtime::Builder::new_multi_thread().max_blocking_threads(cores + 1).enable_all().build() {
+    let runtime = match tokio::runtime::Builder::new_multi_thread().max_blocking_threads(cores + 1).enable_all().build()
+    {
         Ok(runtime) => runtime,
         Err(error) => {
             eprintln!("cannot start: {error}");
@@ -64,12 +65,14 @@ fn assemble(config: &Config, telemetry: &Telemetry, health: PlainService, cores:
     let budget = Budget::new(limits.memory_budget);
     let metrics = Arc::new(Metrics::new(&telemetry.meter(), &budget));
     let policies = PolicyFiles { directory: config.policies.clone(), floor: config.floor.clone() };
-    let tokens = access.token_file.clone().map(|path| watch(TokenFile(path), *reload_interval, &metrics)).transpose()?;
+    let tokens =
+        access.token_file.clone().map(|path| watch(TokenFile(path), *reload_interval, &metrics)).transpose()?;
     if tokens.as_ref().is_some_and(|tokens| tokens.load().is_empty()) {
         return Err("the token file has no tokens; expected one a line".into());
     }
     let tls = access.tls_cert.clone().zip(access.tls_key.clone()).map(|(certificate, key)| {
-        let files = TlsFiles { certificate, key, client_ca: access.tls_client_ca.clone(), admits_tokens: tokens.is_some() };
+        let files =
+            TlsFiles { certificate, key, client_ca: access.tls_client_ca.clone(), admits_tokens: tokens.is_some() };
         watch(files, *reload_interval, &metrics)
     });
     let stopping = CancellationToken::new();
@@ -85,7 +88,13 @@ fn assemble(config: &Config, telemetry: &Telemetry, health: PlainService, cores:
     Ok(Front { router, tls: tls.transpose()?, settings: config.connections, metrics, stopping })
 }
 
-async fn run(config: &Config, telemetry: &Telemetry, front: Front, health: HealthReporter, service: PlainService) -> Result<(), BoxError> {
+async fn run(
+    config: &Config,
+    telemetry: &Telemetry,
+    front: Front,
+    health: HealthReporter,
+    service: PlainService,
+) -> Result<(), BoxError> {
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     // Files reload by themselves, and a hangup sent out of habit must not end the process.
     let _hangup = signal(SignalKind::hangup())?;
@@ -96,7 +105,9 @@ async fn run(config: &Config, telemetry: &Telemetry, front: Front, health: Healt
     report(ServingStatus::Serving).await;
     let cannot_bind = |address, error| format!("cannot listen on {address}: {error}");
     let listener = TcpListener::bind(config.listen).await.map_err(|error| cannot_bind(config.listen, error))?;
-    let admin = config.admin_listen.map(|address| serve_admin(address, telemetry, Some(service)).map_err(|error| cannot_bind(address, error)));
+    let admin = config
+        .admin_listen
+        .map(|address| serve_admin(address, telemetry, Some(service)).map_err(|error| cannot_bind(address, error)));
     let (address, admin) = (listener.local_addr()?, admin.transpose()?.map(|address| address.to_string()));
     tracing::info!(version = env!("CARGO_PKG_VERSION"), %address, admin, tls = front.tls.is_some(), "listening");
 

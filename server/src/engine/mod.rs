@@ -11,7 +11,10 @@ use coppice_proto::{
         Cause, Method, Request, check_response, encode_verdicts, forecast_response, read_duration, read_time, schedule,
         unwrap_stream_request, warnings,
     },
-    v1::{CheckRequest, CheckResponse, DecideRequest, DecideResponse, Error, ForecastRequest, ForecastResponse, ListPoliciesRequest, PolicySource},
+    v1::{
+        CheckRequest, CheckResponse, DecideRequest, DecideResponse, Error, ForecastRequest, ForecastResponse,
+        ListPoliciesRequest, PolicySource,
+    },
 };
 use prost::Message;
 
@@ -51,7 +54,9 @@ pub(crate) struct Answer {
 /// Answers a request with no named policies, no floor, and no limit but the machine's memory.
 pub fn answer_in_process(method: Method, message: &[u8]) -> Result<Vec<u8>, Error> {
     static NONE: LazyLock<Policies> = LazyLock::new(|| Policies::new(Default::default(), None));
-    Call { method, message, policies: &NONE, max_versions: usize::MAX }.answer(&mut |_| Ok(())).map(|answer| answer.message)
+    Call { method, message, policies: &NONE, max_versions: usize::MAX }
+        .answer(&mut |_| Ok(()))
+        .map(|answer| answer.message)
 }
 
 impl Call<'_> {
@@ -81,13 +86,16 @@ impl Call<'_> {
                 reserve(response.encoded_len())?;
                 response.encode_to_vec()
             }
-            Method::ListPolicies => request.settings().map(|ListPoliciesRequest {}| self.policies.list())?.encode_to_vec(),
+            Method::ListPolicies => {
+                request.settings().map(|ListPoliciesRequest {}| self.policies.list())?.encode_to_vec()
+            }
         };
         Ok(Answer { message, versions: request.versions() })
     }
 
     fn scan(&self) -> Result<Request<'_>, Error> {
-        let message = if self.method == Method::DecideStream { unwrap_stream_request(self.message)? } else { self.message };
+        let message =
+            if self.method == Method::DecideStream { unwrap_stream_request(self.message)? } else { self.message };
         Request::scan(self.method, message, self.max_versions)
     }
 
@@ -113,12 +121,20 @@ impl Call<'_> {
         Ok(Conditions::at(now).exact(exact).floor(self.policies.floor.as_ref()))
     }
 
-    fn decide(&self, request: &Request, settings: &DecideRequest, compiled: &Compiled, reserve: Reserve) -> Result<Answer, Error> {
+    fn decide(
+        &self,
+        request: &Request,
+        settings: &DecideRequest,
+        compiled: &Compiled,
+        reserve: Reserve,
+    ) -> Result<Answer, Error> {
         let conditions = self.conditions(settings.now, settings.exact)?;
         let reasons = compiled.rules.len().min(limits::rule_reasons(request.versions()));
         let inventory = self.inventory(request, cost::VERSION + reasons * cost::REASON, reserve)?;
-        let decision = decide(&compiled.policy, &inventory, conditions).map_err(|error| Error::new(Cause::NothingSelected, "policy", error))?;
-        let mut message = DecideResponse { warnings: warnings(decision.warnings()), ..Default::default() }.encode_to_vec();
+        let decision = decide(&compiled.policy, &inventory, conditions)
+            .map_err(|error| Error::new(Cause::NothingSelected, "policy", error))?;
+        let mut message =
+            DecideResponse { warnings: warnings(decision.warnings()), ..Default::default() }.encode_to_vec();
         message.extend_from_slice(&compiled.encoded);
         encode_verdicts(&inventory, &decision, &mut message, reserve)?;
         Ok(Answer { message, versions: inventory.len() })
@@ -144,7 +160,11 @@ impl Call<'_> {
         let listing = self.inventory(request, cost::VERSION, reserve)?;
         let most = schedule.most_versions(&listing);
         let reasons = compiled.rules.len().min(limits::rule_reasons(most));
-        reserve(3 * self.message.len() + 2 * listing.attribute_bytes() + most * (cost::FORECAST_VERSION + reasons * 3 * cost::REASON))?;
+        reserve(
+            3 * self.message.len()
+                + 2 * listing.attribute_bytes()
+                + most * (cost::FORECAST_VERSION + reasons * 3 * cost::REASON),
+        )?;
         Ok(ForecastResponse {
             rules: compiled.rules.clone(),
             policy_digest: compiled.digest.clone(),

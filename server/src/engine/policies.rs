@@ -54,10 +54,14 @@ impl Policies {
     pub(super) fn compile(&self, source: &PolicySource) -> Result<Arc<Compiled>, Error> {
         let mut policy = parse_source(source, |name| self.find(name))?;
         apply_adjustments(source, &mut policy)?;
-        let summaries = |policy: &Policy, floor| policy.rule_summaries().map(move |summary| AppliedRule { summary, floor }).collect::<Vec<_>>();
-        let rules = [summaries(&policy, false), self.floor.iter().flat_map(|floor| summaries(floor, true)).collect()].concat();
+        let summaries = |policy: &Policy, floor| {
+            policy.rule_summaries().map(move |summary| AppliedRule { summary, floor }).collect::<Vec<_>>()
+        };
+        let rules =
+            [summaries(&policy, false), self.floor.iter().flat_map(|floor| summaries(floor, true)).collect()].concat();
         let digest = digest([&policy].into_iter().chain(&self.floor));
-        let encoded = DecideResponse { rules: rules.clone(), policy_digest: digest.clone(), ..Default::default() }.encode_to_vec();
+        let encoded = DecideResponse { rules: rules.clone(), policy_digest: digest.clone(), ..Default::default() }
+            .encode_to_vec();
         let memory = policy.memory_bytes() + 3 * encoded.len() + 1024;
         let compiled = Arc::new(Compiled { policy, rules, digest, encoded, memory });
         self.compiled.insert(source.encode_to_vec(), Arc::clone(&compiled));
@@ -68,12 +72,20 @@ impl Policies {
         self.named.get(name).cloned().ok_or_else(|| {
             let near = suggest(name, self.named.keys().map(String::as_str));
             let hint = near.map_or(String::new(), |near| format!("; did you mean {}?", quoted(near)));
-            Error::new(Cause::UnknownPolicy, "policy.name", format!("the server has no policy named {}{hint}", quoted(name)))
+            Error::new(
+                Cause::UnknownPolicy,
+                "policy.name",
+                format!("the server has no policy named {}{hint}", quoted(name)),
+            )
         })
     }
 
     pub(super) fn list(&self) -> ListPoliciesResponse {
-        let listed = |name: &str, policy: &Policy| NamedPolicy { name: name.into(), native: policy.to_string(), digest: digest([policy]) };
+        let listed = |name: &str, policy: &Policy| NamedPolicy {
+            name: name.into(),
+            native: policy.to_string(),
+            digest: digest([policy]),
+        };
         ListPoliciesResponse {
             policies: self.named.iter().map(|(name, policy)| listed(name, policy)).collect(),
             floor: self.floor.as_ref().map(|floor| listed("", floor)),

@@ -45,7 +45,8 @@ impl RequestBody {
                 self.header.clear();
                 self.unread = u32::from_be_bytes([a, b, c, d]) as usize;
                 if self.unread > self.max_size {
-                    let message = format!("a request of {} bytes is over the size limit of {}", self.unread, self.max_size);
+                    let message =
+                        format!("a request of {} bytes is over the size limit of {}", self.unread, self.max_size);
                     return Err(Error::new(Cause::TooLarge, "", message));
                 }
                 self.account.raise(&mut self.largest, self.unread)?;

@@ -16,7 +16,10 @@ use http::{Request, Response};
 use hyper::body::Incoming;
 use tonic::{Code, Status, body::Body};
 use tonic_health::pb::health_server::{Health, HealthServer};
-use tower::{BoxError, ServiceBuilder, ServiceExt, load_shed::error::Overloaded, timeout::error::Elapsed, util::BoxCloneSyncService};
+use tower::{
+    BoxError, ServiceBuilder, ServiceExt, load_shed::error::Overloaded, timeout::error::Elapsed,
+    util::BoxCloneSyncService,
+};
 use tracing::Instrument;
 
 use self::{
@@ -28,7 +31,13 @@ pub(crate) use self::{
     retention::Retention,
     tokens::{TokenFile, Tokens},
 };
-use crate::{config::Limits, metrics::Metrics, net::{CALL_BUFFER_BYTES, Peer}, reload::Live, telemetry::server_span};
+use crate::{
+    config::Limits,
+    metrics::Metrics,
+    net::{CALL_BUFFER_BYTES, Peer},
+    reload::Live,
+    telemetry::server_span,
+};
 
 /// Health and reflection have only short requests.
 pub(crate) const SHORT_MESSAGE_BYTES: usize = 4 << 10;
@@ -53,7 +62,13 @@ pub(crate) struct Router {
 }
 
 impl Router {
-    pub(crate) fn new(retention: Retention, health: PlainService, tokens: Option<Live<Tokens>>, budget: Arc<Budget>, limits: &Limits) -> Result<Self, BoxError> {
+    pub(crate) fn new(
+        retention: Retention,
+        health: PlainService,
+        tokens: Option<Live<Tokens>>,
+        budget: Arc<Budget>,
+        limits: &Limits,
+    ) -> Result<Self, BoxError> {
         let reflection = || {
             tonic_reflection::server::Builder::configure()
                 .register_encoded_file_descriptor_set(DESCRIPTORS)
@@ -63,17 +78,21 @@ impl Router {
         };
         let metrics = Arc::clone(&retention.metrics);
         let retention = Arc::new(retention);
-        let limited = ServiceBuilder::new().load_shed().concurrency_limit(limits.max_calls as usize).timeout(limits.call_timeout).service_fn(
-            move |(method, account, request)| {
+        let limited = ServiceBuilder::new()
+            .load_shed()
+            .concurrency_limit(limits.max_calls as usize)
+            .timeout(limits.call_timeout)
+            .service_fn(move |(method, account, request)| {
                 let response = Arc::clone(&retention).serve(method, account, request);
                 async { Ok::<_, Infallible>(response.await) }
-            },
-        );
+            });
         Ok(Self {
             retention: Limited::new(limited),
             health,
             reflection: PlainService::new(reflection().build_v1()?.max_decoding_message_size(SHORT_MESSAGE_BYTES)),
-            reflection_v1alpha: PlainService::new(reflection().build_v1alpha()?.max_decoding_message_size(SHORT_MESSAGE_BYTES)),
+            reflection_v1alpha: PlainService::new(
+                reflection().build_v1alpha()?.max_decoding_message_size(SHORT_MESSAGE_BYTES),
+            ),
             tokens,
             budget,
             metrics,
@@ -86,7 +105,8 @@ impl Router {
         peer.note_progress();
         if let Some(method) = Method::at(request.uri().path()) {
             let span = server_span(method, request.headers());
-            let response = self.call(method, peer, request).instrument(span.clone()).await.unwrap_or_else(Status::into_http);
+            let response =
+                self.call(method, peer, request).instrument(span.clone()).await.unwrap_or_else(Status::into_http);
             // A failure before the first message has its status in the headers. A stream counts its own requests.
             let code = response.headers().get("grpc-status").map(|code| Code::from_bytes(code.as_bytes()));
             if code.is_some() || method != Method::DecideStream {
@@ -114,20 +134,27 @@ impl Router {
         Err(Status::unauthenticated("expected a valid bearer token or client certificate"))
     }
 
-    async fn call(&self, method: Method, peer: Arc<Peer>, request: Request<Incoming>) -> Result<Response<Body>, Status> {
+    async fn call(
+        &self,
+        method: Method,
+        peer: Arc<Peer>,
+        request: Request<Incoming>,
+    ) -> Result<Response<Body>, Status> {
         self.authenticate(&peer, &request)?;
         let account = Account::open(&self.budget);
         account.reserve(CALL_BUFFER_BYTES)?;
-        let request = request.map(|body| RequestBody::new(body, Arc::clone(&account), Arc::clone(&peer), self.max_request_size));
-        let response = self.retention.clone().oneshot((method, Arc::clone(&account), request)).await.map_err(|error| {
-            if error.is::<Overloaded>() {
-                Error::new(Cause::Overloaded, "", "the server has too many calls in progress; retry later").into()
-            } else if error.is::<Elapsed>() {
-                retention::timed_out(self.call_timeout)
-            } else {
-                Status::from_error(error)
-            }
-        })?;
+        let request =
+            request.map(|body| RequestBody::new(body, Arc::clone(&account), Arc::clone(&peer), self.max_request_size));
+        let response =
+            self.retention.clone().oneshot((method, Arc::clone(&account), request)).await.map_err(|error| {
+                if error.is::<Overloaded>() {
+                    Error::new(Cause::Overloaded, "", "the server has too many calls in progress; retry later").into()
+                } else if error.is::<Elapsed>() {
+                    retention::timed_out(self.call_timeout)
+                } else {
+                    Status::from_error(error)
+                }
+            })?;
         Ok(response.map(|body| Body::new(ResponseBody::new(body, account, peer))))
     }
 }

@@ -44,10 +44,21 @@ pub(super) fn timed_out(timeout: Duration) -> Status {
 }
 
 impl Retention {
-    pub(super) async fn serve(self: Arc<Self>, method: Method, account: Arc<Account>, request: http::Request<RequestBody>) -> http::Response<Body> {
+    pub(super) async fn serve(
+        self: Arc<Self>,
+        method: Method,
+        account: Arc<Account>,
+        request: http::Request<RequestBody>,
+    ) -> http::Response<Body> {
         // The body enforces the size limit. Compression is not accepted, so a message is no larger than it says.
         let mut grpc = Grpc::new(RawCodec).max_decoding_message_size(usize::MAX);
-        let exchange = || Exchange { service: Arc::clone(&self), method, account: Arc::clone(&account), largest: 0, span: Span::current() };
+        let exchange = || Exchange {
+            service: Arc::clone(&self),
+            method,
+            account: Arc::clone(&account),
+            largest: 0,
+            span: Span::current(),
+        };
         if method == Method::DecideStream {
             let open = |request: Request<Streaming<Bytes>>| {
                 let answers = stream::unfold(Some((exchange(), request.into_inner())), |state| async {
@@ -99,7 +110,8 @@ impl Exchange {
         let (started, method, max_versions) = (Instant::now(), self.method, self.service.max_versions);
         let policies = self.service.policies.load_full();
         let mut loan = Loan::from(&self.account);
-        let light = Call { method, message: &message, policies: &policies, max_versions }.answer_if_light(&mut |bytes| loan.reserve(bytes));
+        let light = Call { method, message: &message, policies: &policies, max_versions }
+            .answer_if_light(&mut |bytes| loan.reserve(bytes));
         let (answer, mut loan) = match light {
             Some(answer) => (answer, loan),
             None => {
@@ -107,7 +119,8 @@ impl Exchange {
                 // The permit and the loan go with the work, which runs on even if the caller has left.
                 let work = tokio::task::spawn_blocking(move || {
                     let _permit = permit;
-                    let answer = Call { method, message: &message, policies: &policies, max_versions }.answer(&mut |bytes| loan.reserve(bytes));
+                    let answer = Call { method, message: &message, policies: &policies, max_versions }
+                        .answer(&mut |bytes| loan.reserve(bytes));
                     (answer, loan)
                 });
                 work.await.map_err(|_| Status::internal("the decision failed"))?
@@ -139,8 +152,12 @@ impl Exchange {
             let Some(request) = request? else { return Ok(None) };
             Ok(Some(self.answer(request).await))
         };
-        let outcome = tokio::time::timeout(service.call_timeout, next).await.unwrap_or_else(|_| Err(timed_out(service.call_timeout)));
-        let Some(answer) = outcome.inspect_err(|status| service.metrics.finished(self.method, status.code()))? else { return Ok(None) };
+        let outcome = tokio::time::timeout(service.call_timeout, next)
+            .await
+            .unwrap_or_else(|_| Err(timed_out(service.call_timeout)));
+        let Some(answer) = outcome.inspect_err(|status| service.metrics.finished(self.method, status.code()))? else {
+            return Ok(None);
+        };
         service.metrics.finished(self.method, answer.as_ref().map_or_else(|error| error.code.into(), |_| Code::Ok));
 
         let mut envelope = DecideStreamResponse { result: None, server_time: Some(to_timestamp(Utc::now())) };

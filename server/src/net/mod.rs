@@ -102,9 +102,17 @@ impl Front {
 
     async fn greet(self: &Arc<Self>, stream: TcpStream) {
         let Some(tls) = &self.tls else { return self.converse(stream, false).await };
-        let handshake = timeout(HANDSHAKE_TIMEOUT.min(self.settings.idle_timeout), TlsAcceptor::from(tls.load_full()).accept(stream));
+        let handshake = timeout(
+            HANDSHAKE_TIMEOUT.min(self.settings.idle_timeout),
+            TlsAcceptor::from(tls.load_full()).accept(stream),
+        );
         let client = |stream: &tokio_rustls::server::TlsStream<_>| stream.get_ref().1.peer_certificates().is_some();
-        match self.stopping.run_until_cancelled(handshake).await.map(|done| done.unwrap_or_else(|late| Err(late.into()))) {
+        match self
+            .stopping
+            .run_until_cancelled(handshake)
+            .await
+            .map(|done| done.unwrap_or_else(|late| Err(late.into())))
+        {
             Some(Ok(stream)) => {
                 let has_certificate = client(&stream);
                 self.converse(stream, has_certificate).await;
@@ -117,7 +125,11 @@ impl Front {
         }
     }
 
-    async fn converse(self: &Arc<Self>, stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static, has_certificate: bool) {
+    async fn converse(
+        self: &Arc<Self>,
+        stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+        has_certificate: bool,
+    ) {
         let peer = Arc::new(Peer { has_certificate, connected: Instant::now(), last_progress: AtomicU64::new(0) });
         let service = service_fn(|request| {
             let (front, peer) = (Arc::clone(self), Arc::clone(&peer));

@@ -35,12 +35,16 @@ impl Source for TlsFiles {
             parsed.filter(|all| !all.is_empty()).ok_or_else(|| fail(path, &"expected certificates in PEM"))
         };
         let key = PrivateKeyDer::from_pem_slice(key).map_err(|_| fail(&self.key, &"expected a private key in PEM"))?;
+        #[allow(deprecated, reason = "ring has no post-quantum key exchange, but it builds with only a C compiler")]
         let provider = Arc::new(rustls::crypto::ring::default_provider());
         let verifier = match self.client_ca.as_ref().zip(authorities.as_deref()) {
             None => WebPkiClientVerifier::no_client_auth(),
             Some((path, pem)) => {
                 let mut roots = RootCertStore::empty();
-                certificates(path, pem)?.into_iter().try_for_each(|root| roots.add(root)).map_err(|error| fail(path, &error))?;
+                certificates(path, pem)?
+                    .into_iter()
+                    .try_for_each(|root| roots.add(root))
+                    .map_err(|error| fail(path, &error))?;
                 let verifier = WebPkiClientVerifier::builder_with_provider(roots.into(), Arc::clone(&provider));
                 let verifier = if self.admits_tokens { verifier.allow_unauthenticated() } else { verifier };
                 verifier.build().map_err(|error| fail(path, &error))?
@@ -51,7 +55,9 @@ impl Source for TlsFiles {
             .map(|builder| builder.with_client_cert_verifier(verifier))
             .map_err(|error| error.to_string())?
             .with_single_cert(certificates(&self.certificate, chain)?, key)
-            .map_err(|error| fail(&self.certificate, &format!("cannot be used with {}: {error}", self.key.display())))?;
+            .map_err(|error| {
+                fail(&self.certificate, &format!("cannot be used with {}: {error}", self.key.display()))
+            })?;
         config.alpn_protocols = vec![b"h2".to_vec()];
         // A resumed session would let in a client whose certificate has since expired.
         config.session_storage = Arc::new(NoServerSessionStorage {});

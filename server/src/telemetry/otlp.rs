@@ -9,7 +9,10 @@ fn variable(name: &str) -> Option<String> {
 
 /// Whether to export a signal, and if so whether over TLS.
 fn wanted(signal: &str) -> Result<Option<bool>, String> {
-    let setting = |name| variable(&format!("OTEL_EXPORTER_OTLP_{signal}_{name}")).or_else(|| variable(&format!("OTEL_EXPORTER_OTLP_{name}")));
+    let setting = |name| {
+        variable(&format!("OTEL_EXPORTER_OTLP_{signal}_{name}"))
+            .or_else(|| variable(&format!("OTEL_EXPORTER_OTLP_{name}")))
+    };
     let exporters = variable(&format!("OTEL_{signal}_EXPORTER"));
     let endpoint = setting("ENDPOINT");
     let is_on = exporters.map_or(endpoint.is_some(), |list| list.split(',').any(|exporter| exporter.trim() == "otlp"));
@@ -17,7 +20,9 @@ fn wanted(signal: &str) -> Result<Option<bool>, String> {
         return Ok(None);
     }
     match setting("PROTOCOL") {
-        Some(protocol) if protocol != "grpc" => Err(format!("the OTLP protocol {protocol} is not supported; expected grpc")),
+        Some(protocol) if protocol != "grpc" => {
+            Err(format!("the OTLP protocol {protocol} is not supported; expected grpc"))
+        }
         _ => Ok(Some(endpoint.is_some_and(|url| url.starts_with("https:")))),
     }
 }

@@ -1,0 +1,119 @@
+//! `coppice forecast`.
+
+use std::{fs, io::Write, path::PathBuf, time::Duration};
+
+use chrono::{DateTime, SubsecRound, Utc};
+use coppice_policy::{describe_duration, parse_duration};
+use coppice_proto::{
+    internal::{Method, encode_request, to_duration, to_timestamp},
+    v1::{ForecastRequest, ForecastResponse, Outage},
+};
+
+use super::{
+    listing_args::ListingArgs,
+    policy_args::{PolicyArgs, parse_now},
+};
+use crate::{
+    failure::{Exit, Failure},
+    output::{self, forecast_html, forecast_text},
+    service::{ServerSettings, Service},
+};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// A listing to start from, or - for standard input [default: start from nothing]
+    file: Option<PathBuf>,
+    /// The time between snapshots, such as 10m
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    every: Duration,
+    /// How long to replay, such as 365d
+    #[arg(long = "for", value_name = "DURATION", value_parser = parse_duration)]
+    duration: Duration,
+    /// The time between prune runs [default: after every snapshot]
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    prune_every: Option<Duration>,
+    /// Make each snapshot and prune run late by a random time up to this
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    jitter: Option<Duration>,
+    /// The same seed gives the same jitter
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Stop for a while: 30d+5d is for 5 days from day 30. Add :snapshots or :pruning to stop only that. Can be repeated
+    #[arg(long = "outage", value_name = "AFTER+LENGTH", value_parser = parse_outage)]
+    outages: Vec<Outage>,
+    /// The name of new snapshots, for patterns to see [default: like the newest listed, or one that fits the policy]
+    #[arg(long, value_name = "NAME")]
+    snapshot_name: Option<String>,
+    /// Start at this time, such as 2026-10-27T12:00:00Z [default: the clock]
+    #[arg(long, value_name = "TIME", value_parser = parse_now)]
+    now: Option<DateTime<Utc>>,
+    /// Also write the forecast as one self-contained page
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+    /// Print the service's response as protobuf JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    policy: PolicyArgs,
+    #[command(flatten)]
+    listing: ListingArgs,
+    #[command(flatten)]
+    server: ServerSettings,
+}
+
+fn parse_outage(text: &str) -> Result<Outage, String> {
+    let (span, what) = text.split_once(':').unwrap_or((text, ""));
+    let (after, length) = span
+        .split_once('+')
+        .filter(|_| ["", "snapshots", "pruning"].contains(&what))
+        .ok_or("expected 30d+5d, 30d+5d:snapshots or 30d+5d:pruning")?;
+    let duration =
+        |text| parse_duration(text).map(|duration| Some(to_duration(duration))).map_err(|error| error.to_string());
+    Ok(Outage {
+        after: duration(after)?,
+        duration: duration(length)?,
+        stops_snapshots: what != "pruning",
+        stops_pruning: what != "snapshots",
+    })
+}
+
+pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
+    let (retention, mut service) = (args.policy.retention()?, Service::new(&args.server)?);
+    let inventory = args.listing.read_if_named(args.file.as_deref(), &args.policy, &retention)?;
+    let schedule = format!(
+        "A snapshot every {}, pruned every {}, for {}{}.",
+        describe_duration(args.every),
+        describe_duration(args.prune_every.unwrap_or(args.every)),
+        describe_duration(args.duration),
+        if args.outages.is_empty() { "" } else { ", with outages" },
+    );
+    let request = ForecastRequest {
+        policy: Some(retention.source.clone()),
+        versions: Vec::new(),
+        now: Some(to_timestamp(args.now.unwrap_or_else(|| Utc::now().trunc_subsecs(0)))),
+        exact: retention.adjustments.exact,
+        every: Some(to_duration(args.every)),
+        duration: Some(to_duration(args.duration)),
+        prune_every: args.prune_every.map(to_duration),
+        jitter: args.jitter.map(to_duration),
+        seed: args.seed,
+        outages: args.outages,
+        snapshot_name: args.snapshot_name.unwrap_or_default(),
+    };
+    let response: ForecastResponse = service.call(Method::Forecast, encode_request(&request, &inventory)).await?;
+    output::warnings(&response.warnings);
+    let zone = retention.timezone();
+    if let Some(path) = &args.html {
+        fs::write(path, forecast_html(&response, &schedule, &zone))
+            .map_err(|error| Failure::failed(format!("cannot write {}: {error}", path.display())))?;
+    }
+    if args.json {
+        output::json(&response)?;
+        return Ok(Exit::Done);
+    }
+    let mut out = output::stdout();
+    writeln!(out, "{schedule}")?;
+    forecast_text(&mut out, &response, &zone)?;
+    out.flush()?;
+    Ok(Exit::Done)
+}

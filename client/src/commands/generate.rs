@@ -1,0 +1,44 @@
+//! `coppice generate`.
+
+use std::{
+    fs,
+    io::{self, Write},
+    path::PathBuf,
+};
+
+use clap::CommandFactory;
+use clap_complete::Shell;
+
+use super::Command;
+use crate::failure::{Exit, Failure};
+
+#[derive(clap::Subcommand)]
+pub(super) enum Args {
+    /// Print the completions for a shell
+    Completions {
+        /// The shell
+        shell: Shell,
+    },
+    /// Write the manual pages of coppice and coppice-server
+    Man {
+        /// Where to put them
+        #[arg(value_name = "DIR")]
+        directory: PathBuf,
+    },
+}
+
+pub(super) fn run(args: Args) -> Result<Exit, Failure> {
+    match args {
+        Args::Completions { shell } => {
+            // The generator panics if it cannot write, so it is not given the pipe.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Command::command(), "coppice", &mut script);
+            io::stdout().write_all(&script)?;
+        }
+        Args::Man { directory } => fs::create_dir_all(&directory)
+            .and_then(|()| clap_mangen::generate_to(Command::command(), &directory))
+            .and_then(|()| clap_mangen::generate_to(coppice_server::internal::command(), &directory))
+            .map_err(|error| Failure::failed(format!("cannot write to {}: {error}", directory.display())))?,
+    }
+    Ok(Exit::Done)
+}

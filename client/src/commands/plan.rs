@@ -1,0 +1,76 @@
+//! `coppice plan`.
+
+use std::{io::Write, path::PathBuf};
+
+use chrono::{DateTime, Utc};
+use coppice_policy::text::counted;
+use coppice_proto::{internal::Method, v1::DecideResponse};
+
+use super::{
+    listing_args::ListingArgs,
+    policy_args::{PolicyArgs, parse_now},
+};
+use crate::{
+    answer::rulings,
+    failure::{Exit, Failure},
+    output::{self, Line, printable, write_table},
+    service::{ServerSettings, Service},
+};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// What `zfs list`, `restic snapshots` or `benji -m ls` printed; or JSON, CSV or TSV [default: standard input]
+    file: Option<PathBuf>,
+    /// Decide as of this time, such as 2026-10-27T12:00:00Z [default: the clock]
+    #[arg(long, value_name = "TIME", value_parser = parse_now)]
+    now: Option<DateTime<Utc>>,
+    /// What to print
+    #[arg(long, value_name = "FORM", default_value = "table")]
+    output: Form,
+    /// Print the service's response as protobuf JSON
+    #[arg(long, conflicts_with = "output")]
+    json: bool,
+    #[command(flatten)]
+    policy: PolicyArgs,
+    #[command(flatten)]
+    listing: ListingArgs,
+    #[command(flatten)]
+    server: ServerSettings,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Form {
+    /// Every version, with its verdict and reasons
+    Table,
+    /// Only the names to destroy, one a line
+    Names,
+}
+
+pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
+    let (retention, mut service) = (args.policy.retention()?, Service::new(&args.server)?);
+    let inventory = args.listing.read(args.file.as_deref(), &args.policy, &retention)?;
+    let response: DecideResponse =
+        service.call(Method::Decide, retention.request(&inventory, args.now.unwrap_or_else(Utc::now))).await?;
+    let rulings = rulings(&inventory, &response).map_err(|message| Failure::Plain(Exit::Refused, message))?;
+    output::warnings(&response.warnings);
+    if args.json {
+        output::json(&response)?;
+        return Ok(Exit::Done);
+    }
+    let mut out = output::stdout();
+    if args.output == Form::Names {
+        response.destroy.iter().try_for_each(|verdict| writeln!(out, "{}", printable(&verdict.name)))?;
+    } else {
+        let lines = rulings.into_iter().enumerate().map(|(index, ruling)| Line { index, ruling }).collect();
+        write_table(&mut out, &inventory, lines, &response.rules, &retention.timezone())?;
+        writeln!(
+            out,
+            "{}: {} to keep, {} to destroy.",
+            counted(inventory.len() as u64, "version"),
+            response.keep.len(),
+            response.destroy.len()
+        )?;
+    }
+    out.flush()?;
+    Ok(Exit::Done)
+}

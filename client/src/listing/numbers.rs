@@ -1,0 +1,47 @@
+//! Whole numbers and truth values, as tools print them and spreadsheets rewrite them.
+
+use std::borrow::Cow;
+
+/// The digits of a whole number that may have a spreadsheet's text marks, thousands separators or a zero fraction.
+pub(super) fn digits(text: &str) -> Option<Cow<'_, str>> {
+    let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
+    if is_digits(text) {
+        return Some(text.into());
+    }
+    let text = text
+        .strip_prefix("=\"")
+        .and_then(|text| text.strip_suffix('"'))
+        .unwrap_or(text)
+        .trim_start_matches(['\'', '+']);
+    let whole = [".0", ".00", ",0", ",00"].iter().find_map(|zero| text.strip_suffix(zero)).unwrap_or(text);
+    let Some(separator) = whole.chars().find(|c| !c.is_ascii_digit()) else {
+        return is_digits(whole).then_some(whole.into());
+    };
+    let mut groups = whole.split(separator);
+    let is_grouped = ",.'’ _\u{a0}\u{202f}".contains(separator)
+        && groups.next().is_some_and(|first| is_digits(first) && first.len() <= 3)
+        && groups.all(|group| is_digits(group) && group.len() == 3);
+    is_grouped.then(|| whole.replace(separator, "").into())
+}
+
+pub(super) fn whole(text: &str) -> Option<u64> {
+    digits(text)?.parse().ok()
+}
+
+/// `Ok(None)` for a GUID that has lost digits on its way.
+///
+/// A spreadsheet keeps 15 digits, a double 17, and `zfs list --json-int` stops at 2^63-1. A true GUID that happens to
+/// end in zeros is dropped too, which only makes a decision keep more.
+pub(super) fn guid(text: &str) -> Result<Option<u64>, ()> {
+    let Some(digits) = digits(text) else { return text.replace(',', ".").parse::<f64>().map(|_| None).map_err(drop) };
+    let is_rounded = digits.len() >= 18 && digits.ends_with("000");
+    Ok(digits.parse().ok().filter(|&guid| !is_rounded && guid != i64::MAX as u64))
+}
+
+pub(super) fn truth(text: &str) -> Option<bool> {
+    let is_among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
+    if is_among(&["true", "yes", "y", "on", "1", "x", "wahr", "vrai", "verdadero"]) {
+        return Some(true);
+    }
+    is_among(&["false", "no", "n", "off", "0", "falsch", "faux", "falso"]).then_some(false)
+}

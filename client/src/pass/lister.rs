@@ -1,0 +1,100 @@
+//! The first stage of a pass: each dataset's versions, as the pool has them now.
+
+use chrono::{DateTime, Utc};
+use coppice_policy::{Inventory, Kind};
+
+use super::{
+    ListingCache, Settings,
+    replicas::{Holdings, list_peers},
+    report::{Check, Problem, Refusal, Reporter},
+    survey::Assignment,
+};
+use crate::{
+    failure::Failure,
+    zfs::{ZfsError, rows},
+};
+
+pub(super) struct Listed<'a> {
+    pub(super) assignment: &'a Assignment<'a>,
+    pub(super) inventory: Inventory,
+}
+
+pub(super) struct Lister<'a, 'r> {
+    pub(super) settings: &'a Settings,
+    pub(super) cache: &'a ListingCache,
+    pub(super) reporter: &'a Reporter<'r>,
+    pub(super) surveyed: DateTime<Utc>,
+}
+
+impl<'a> Lister<'a, '_> {
+    /// From the cache. A replica can change at any time, so a dataset that has one is always listed.
+    pub(super) fn recall(&self, assignment: &'a Assignment) -> Option<Listed<'a>> {
+        let listing = self.cache.get(&assignment.dataset, &assignment.state).filter(|_| assignment.peers.is_empty())?;
+        Some(Listed { assignment, inventory: self.inventory(assignment, &listing, &[]).ok()? })
+    }
+
+    /// Reports and leaves out the datasets that cannot be listed.
+    #[tracing::instrument(name = "list", skip_all, fields(datasets = assignments.len()))]
+    pub(super) async fn list(&self, assignments: &[&'a Assignment<'a>]) -> Result<Vec<Listed<'a>>, Failure> {
+        let listings = self.listings(assignments).await?;
+        // After this side, so that whatever a peer has received from it is in both listings.
+        let peers = list_peers(self.settings, listings.iter().flat_map(|(assignment, _)| &assignment.peers)).await;
+        let mut listed = Vec::with_capacity(listings.len());
+        for (assignment, listing) in listings {
+            self.cache.put(&assignment.dataset, &assignment.state, self.surveyed, &listing);
+            // A dataset with no versions has nothing to lose, and has often not been replicated either.
+            let holdings = assignment.peers.iter().filter(|_| !listing.is_empty()).map(|peer| {
+                let found =
+                    peers.get(peer).map_or(Err("it was not asked"), |found| found.as_ref().map_err(String::as_str));
+                found.map_err(|error| {
+                    Refusal::new(Check::Replica, format!("its replica {} cannot be listed: {error}", peer.1)).into()
+                })
+            });
+            let holdings: Result<Vec<_>, Problem> = holdings.collect();
+            match holdings.and_then(|holdings| Ok(self.inventory(assignment, &listing, &holdings)?)) {
+                Ok(inventory) => listed.push(Listed { assignment, inventory }),
+                Err(problem) => self.reporter.problem(Some(assignment.place()), problem),
+            }
+        }
+        Ok(listed)
+    }
+
+    /// One command lists them all. If it fails, it is halved, so that one bad dataset does not stop its neighbours.
+    async fn listings(&self, assignments: &[&'a Assignment<'a>]) -> Result<Vec<(&'a Assignment<'a>, String)>, Failure> {
+        let mut listings = Vec::with_capacity(assignments.len());
+        let mut pending = vec![assignments];
+        while let Some(some) = pending.pop() {
+            let datasets: Vec<_> = some.iter().map(|assignment| &assignment.dataset).collect();
+            match (self.settings.zfs.versions(&datasets).await, some) {
+                (Ok(found), _) => listings
+                    .extend(some.iter().zip(found).filter_map(|(&assignment, listing)| Some((assignment, listing?)))),
+                (Err(error @ ZfsError::Unresponsive(_)), _) => return Err(Failure::failed(error)),
+                (Err(error), [only]) => self.reporter.problem(Some(only.place()), Failure::failed(error)),
+                (Err(_), _) => pending.extend([&some[some.len() / 2..], &some[..some.len() / 2]]),
+            }
+        }
+        Ok(listings)
+    }
+
+    fn inventory(&self, assignment: &Assignment, listing: &str, peers: &[&Holdings]) -> Result<Inventory, Failure> {
+        let rows = rows(listing).map_err(Failure::failed)?;
+        let (bases, reached): (Vec<_>, Vec<_>) = peers.iter().map(|peer| peer.bases(&rows)).unzip();
+        for (peer, _) in assignment.peers.iter().zip(&reached).filter(|(_, reached)| reached.is_none()) {
+            let message = format!(
+                "it has no version in common with its replica {}; only a full send can start that again",
+                peer.1
+            );
+            self.reporter.warn(Some(&assignment.dataset), "no-common-version", message);
+        }
+        let (bases, slowest) = (bases.concat(), reached.into_iter().min());
+        let mut inventory = Inventory::with_capacity(rows.len());
+        for row in &rows {
+            let mut version = row.version(assignment.state.pinned);
+            version.replication_base = bases.contains(&row.guid);
+            version.replicated =
+                slowest.filter(|_| row.kind == Kind::Snapshot).map(|reached| Some(row.createtxg) <= reached);
+            inventory.push(&version).map_err(|error| Failure::failed(format!("zfs list: {error}")))?;
+        }
+        Ok(inventory)
+    }
+}

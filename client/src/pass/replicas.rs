@@ -1,0 +1,100 @@
+//! What must stay for replication to go on.
+
+use std::collections::{BTreeMap, HashSet};
+
+use coppice_policy::Kind;
+
+use super::{Job, Settings};
+use crate::zfs::{Dataset, Row, Zfs, ZfsCommand, ZfsError, batches, guids_to_resume, rows};
+
+/// A dataset on the other side of a replication, and how to reach it.
+pub(super) type Peer = (Option<ZfsCommand>, Dataset);
+
+/// Those that the job names for a dataset, and where the dataset is itself some job's replica, that job's source.
+pub(super) fn peers(jobs: &[Job], job: &Job, dataset: &Dataset) -> Vec<Peer> {
+    let named = job
+        .replicas
+        .iter()
+        .filter_map(|replica| Some((replica.zfs.clone(), dataset.moved(&replica.of, &replica.dataset)?)));
+    let local = || jobs.iter().flat_map(|job| &job.replicas).filter(|replica| replica.zfs.is_none());
+    let sources = local().filter_map(|replica| Some((None, dataset.moved(&replica.dataset, &replica.of)?)));
+    // A replica can lie inside the tree that it copies, and has no replica of its own there.
+    let is_copy_of_copy = |(zfs, peer): &Peer| {
+        zfs.is_none()
+            && local().any(|replica| {
+                dataset.moved(&replica.dataset, &replica.of).is_some()
+                    && dataset.moved(&replica.of, &replica.dataset).as_ref() == Some(peer)
+            })
+    };
+    let mut peers: Vec<_> = named.filter(|peer| !is_copy_of_copy(peer)).chain(sources).collect();
+    peers.sort();
+    peers.dedup();
+    peers
+}
+
+/// What a peer has.
+#[derive(Default)]
+pub(super) struct Holdings {
+    snapshots: HashSet<u64>,
+    bookmarks: HashSet<u64>,
+    /// What its interrupted receive needs.
+    to_resume: Vec<u64>,
+}
+
+pub(super) async fn list_peers<'p>(
+    settings: &Settings,
+    peers: impl Iterator<Item = &'p Peer>,
+) -> BTreeMap<Peer, Result<Holdings, String>> {
+    let mut peers: Vec<_> = peers.collect();
+    peers.sort();
+    peers.dedup();
+    let mut all = BTreeMap::new();
+    for host in peers.chunk_by(|a, b| a.0 == b.0) {
+        let zfs = Zfs { command: host[0].0.clone().unwrap_or_else(|| settings.zfs.command.clone()), ..settings.zfs };
+        for batch in batches(host, usize::MAX, |peer| peer.1.as_str().len()) {
+            let datasets: Vec<_> = batch.iter().map(|peer| &peer.1).collect();
+            // Tokens first: a receive that ends in between then shows among the snapshots.
+            let listed =
+                async { Ok::<_, ZfsError>((zfs.resume_tokens(&datasets).await?, zfs.versions(&datasets).await?)) }
+                    .await;
+            for (at, &peer) in batch.iter().enumerate() {
+                let holdings = listed.as_ref().map_err(ToString::to_string).and_then(|(tokens, listings)| {
+                    Holdings::read(listings[at].as_deref().ok_or("it does not exist")?, tokens.get(peer.1.as_str()))
+                });
+                all.insert(peer.clone(), holdings);
+            }
+        }
+    }
+    all
+}
+
+impl Holdings {
+    fn read(listing: &str, token: Option<&String>) -> Result<Self, String> {
+        let to_resume =
+            token.map(|token| guids_to_resume(token).ok_or("its resume token cannot be read")).transpose()?;
+        let mut holdings = Self { to_resume: to_resume.unwrap_or_default(), ..Self::default() };
+        for row in rows(listing).map_err(|error| error.to_string())? {
+            if row.kind == Kind::Snapshot { &mut holdings.snapshots } else { &mut holdings.bookmarks }.insert(row.guid);
+        }
+        Ok(holdings)
+    }
+
+    /// The GUIDs that must stay here, and the `createtxg` up to which the peer is up to date.
+    ///
+    /// A receiver needs the base as a snapshot, while a bookmark will do for a sender. Which side this is need not be
+    /// known: the newest that would serve either way stays.
+    pub(super) fn bases(&self, local: &[Row]) -> (Vec<u64>, Option<u64>) {
+        let newest = |is_common: &dyn Fn(&Row) -> bool| {
+            local.iter().filter(|row| is_common(row)).max_by_key(|row| row.createtxg)
+        };
+        let as_sender = newest(&|row| self.snapshots.contains(&row.guid));
+        let as_receiver = newest(&|row| {
+            row.kind == Kind::Snapshot && (self.snapshots.contains(&row.guid) || self.bookmarks.contains(&row.guid))
+        });
+        let common = || as_sender.into_iter().chain(as_receiver);
+        (
+            common().map(|row| row.guid).chain(self.to_resume.iter().copied()).collect(),
+            common().map(|row| row.createtxg).max(),
+        )
+    }
+}

@@ -1,0 +1,110 @@
+//! The policy that a command or a job asks for, and what the host itself knows of it.
+
+use std::num::NonZeroU64;
+
+use chrono::{DateTime, Utc};
+use coppice_policy::{Count, Inventory, Policy, Scope, Zone};
+use coppice_proto::{
+    internal::{apply_adjustments, encode_request, to_timestamp},
+    v1::{DecideRequest, Dialect, PolicySource, policy_source::Source},
+};
+
+#[derive(Clone, Debug)]
+pub(crate) enum Base {
+    Inline(Policy),
+    /// On the server, so the host cannot see into it.
+    Named(String),
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Adjustments {
+    pub(crate) prefix: String,
+    pub(crate) pattern: String,
+    pub(crate) all_snapshots: bool,
+    pub(crate) timezone: Option<Zone>,
+    pub(crate) keep_bookmarks: Option<Count>,
+    pub(crate) max_unreplicated: Option<NonZeroU64>,
+    pub(crate) exact: bool,
+}
+
+impl Adjustments {
+    pub(crate) fn state_a_scope(&self) -> bool {
+        self.all_snapshots || !self.prefix.is_empty() || !self.pattern.is_empty()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Retention {
+    pub(crate) source: PolicySource,
+    pub(crate) adjustments: Adjustments,
+    scope: Scope,
+    /// With the adjustments applied.
+    inline: Option<Policy>,
+}
+
+impl Retention {
+    pub(crate) fn new(base: Base, adjustments: Adjustments) -> Result<Self, String> {
+        let scope = Scope::new(&adjustments.prefix, &adjustments.pattern).map_err(|error| error.to_string())?;
+        // The native form goes out, and not the text as typed: a pasted command can hold a password.
+        let (source, dialect, mut inline) = match base {
+            Base::Inline(policy) => (Source::Text(policy.to_string()), Dialect::Native, Some(policy)),
+            Base::Named(name) => (Source::Name(name), Dialect::Unspecified, None),
+        };
+        let source = PolicySource {
+            source: Some(source),
+            dialect: dialect.into(),
+            prefix: adjustments.prefix.clone(),
+            pattern: adjustments.pattern.clone(),
+            timezone: adjustments.timezone.as_ref().map(Zone::to_string).unwrap_or_default(),
+            keep_bookmarks: adjustments.keep_bookmarks.map(Into::into),
+            max_unreplicated: adjustments.max_unreplicated.map_or(0, NonZeroU64::get),
+        };
+        inline.iter_mut().try_for_each(|policy| apply_adjustments(&source, policy)).map_err(|error| error.message)?;
+        Ok(Self { source, adjustments, scope, inline })
+    }
+
+    /// The same scope and adjustments, on another of the server's policies.
+    pub(crate) fn with_name(&self, name: &str) -> Self {
+        let source = PolicySource {
+            source: Some(Source::Name(name.to_owned())),
+            dialect: Dialect::Unspecified.into(),
+            ..self.source.clone()
+        };
+        Self { source, adjustments: self.adjustments.clone(), scope: self.scope.clone(), inline: None }
+    }
+
+    /// Whether someone has said which snapshots may be destroyed.
+    pub(crate) fn is_scoped(&self) -> bool {
+        self.adjustments.state_a_scope()
+            || self.inline.as_ref().is_some_and(|policy| policy.is_scoped(self.adjustments.exact))
+    }
+
+    /// Takes the part of a name after the `@` or `#`.
+    pub(crate) fn covers(&self, name: &str) -> bool {
+        self.inline
+            .as_ref()
+            .map_or_else(|| self.scope.covers(name), |policy| policy.covers(name, self.adjustments.exact))
+    }
+
+    pub(crate) fn may_destroy_bookmarks(&self) -> bool {
+        match &self.inline {
+            Some(policy) => policy.keep_bookmarks().is_some_and(|count| count != Count::All),
+            None => self.adjustments.keep_bookmarks != Some(Count::All),
+        }
+    }
+
+    pub(crate) fn timezone(&self) -> Zone {
+        self.inline.as_ref().map(Policy::timezone).or(self.adjustments.timezone.as_ref()).cloned().unwrap_or_default()
+    }
+
+    /// An encoded `DecideRequest`.
+    pub(crate) fn request(&self, inventory: &Inventory, now: DateTime<Utc>) -> Vec<u8> {
+        let settings = DecideRequest {
+            policy: Some(self.source.clone()),
+            versions: Vec::new(),
+            now: Some(to_timestamp(now)),
+            exact: self.adjustments.exact,
+        };
+        encode_request(&settings, inventory)
+    }
+}

@@ -1,0 +1,40 @@
+-- Destroys snapshots that are still what was listed. It all runs in one transaction group, so nothing can change
+-- between a check and its destroy.
+--
+-- The arguments are triples of a verb, a snapshot and its GUID as a signed number. "witness" names a snapshot that must
+-- still exist for the "destroy"s after it to go ahead. The result has a word for each "destroy", by name.
+local argv = (...)["argv"]
+local not_pinned = { [""] = true, ["-"] = true, ["off"] = true, ["no"] = true, ["false"] = true, ["0"] = true }
+
+local function identity(name, guid)
+  -- zfs.sync.destroy would take a filesystem too.
+  if not string.find(name, "@", 1, true) or not zfs.exists(name) then
+    return "gone"
+  end
+  return tostring(zfs.get_prop(name, "guid")) == guid and "same" or "replaced"
+end
+
+local function destroy(name, guid)
+  local found = identity(name, guid)
+  if found ~= "same" then
+    return found
+  end
+  local pin = zfs.get_prop(name, "coppice:protect")
+  if pin ~= nil and not not_pinned[string.lower(pin)] then
+    return "pinned"
+  end
+  local errno = zfs.sync.destroy(name)
+  return errno == 0 and "destroyed" or "errno " .. errno
+end
+
+local results = {}
+local witnessed = false
+for i = 1, #argv, 3 do
+  local verb, name, guid = argv[i], argv[i + 1], argv[i + 2]
+  if verb == "witness" then
+    witnessed = name == "-" or identity(name, guid) == "same"
+  else
+    results[name] = witnessed and destroy(name, guid) or "unwitnessed"
+  end
+end
+return results
