@@ -65,7 +65,8 @@ impl Failure {
 /// The line at fault, with the place marked.
 fn excerpt(origin: &str, error: &ParseError) -> String {
     const LONGEST_LINE: usize = 300;
-    if error.text().lines().nth(error.position().0 - 1).is_none_or(|line| line.len() > LONGEST_LINE) {
+    let mut nearby = error.text().lines().skip(error.position().0.saturating_sub(2)).take(3);
+    if error.text().trim().is_empty() || nearby.any(|line| line.len() > LONGEST_LINE) {
         return String::new();
     }
     // Every byte keeps its place, so that the span still fits.
@@ -75,7 +76,7 @@ fn excerpt(origin: &str, error: &ParseError) -> String {
     let report = Report::new(MietteDiagnostic::new("").with_label(LabeledSpan::underline(error.span())))
         .with_source_code(source);
     let mut rendered = String::new();
-    let handler = GraphicalReportHandler::new_themed(GraphicalTheme::unicode_nocolor()).with_context_lines(0);
+    let handler = GraphicalReportHandler::new_themed(GraphicalTheme::unicode_nocolor()).with_context_lines(1);
     let _ = handler.render_report(&mut rendered, &*report);
     rendered.lines().skip_while(|line| !line.contains('╭')).collect::<Vec<_>>().join("\n")
 }

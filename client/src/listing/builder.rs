@@ -12,7 +12,8 @@ use super::{
     DateOrder, Fault, LIST_COMMAND, Listing, Options,
     columns::{Cell, Column, Row},
     dates::{self, ORDERS, Reading, Stamp},
-    line_number, numbers,
+    line_number,
+    numbers::{self, Guid},
 };
 use crate::zfs::is_pin;
 
@@ -29,6 +30,7 @@ pub(super) struct Builder<'a> {
     no_zone: Tally,
     no_time_of_day: Tally,
     rounded_guids: Tally,
+    doubtful_guids: Tally,
     datasets: Tally,
 }
 
@@ -54,6 +56,7 @@ impl<'a> Builder<'a> {
             no_zone: Tally::default(),
             no_time_of_day: Tally::default(),
             rounded_guids: Tally::default(),
+            doubtful_guids: Tally::default(),
             datasets: Tally::default(),
         }
     }
@@ -110,12 +113,12 @@ impl<'a> Builder<'a> {
 
     fn guid(&mut self, row: &Row) -> Result<u64, String> {
         let Some(text) = row.text(Column::Guid)? else { return Ok(0) };
-        let guid =
-            numbers::guid(text).map_err(|()| format!("{} is not a GUID; expected a whole number", quoted(text)))?;
-        if guid.is_none() {
-            self.rounded_guids.add(row);
+        match numbers::guid(text).ok_or_else(|| format!("{} is not a GUID; expected a whole number", quoted(text)))? {
+            Guid::Exact(guid) => return Ok(guid),
+            Guid::Doubtful => self.doubtful_guids.add(row),
+            Guid::Rounded => self.rounded_guids.add(row),
         }
-        Ok(guid.unwrap_or(0))
+        Ok(0)
     }
 
     /// `None` while the order of day and month is open.
@@ -204,6 +207,10 @@ impl<'a> Builder<'a> {
         if let Some(fault) = self.undecided {
             let fitting: Vec<_> = ORDERS.into_iter().zip(self.orders).filter(|&(_, fits)| fits).collect();
             return if let [(order, _)] = fitting[..] { Ok(Err(order)) } else { Err(fault) };
+        }
+        // A few such GUIDs are chance, and not worth a warning.
+        if self.rounded_guids.0 == 0 && self.doubtful_guids.0 * 2 > self.listing.inventory.len() as u64 {
+            self.rounded_guids = self.doubtful_guids;
         }
         if self.options.zone_was_given {
             self.no_zone = Tally::default();

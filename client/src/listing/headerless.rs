@@ -47,7 +47,7 @@ impl Profile {
         self.times += usize::from(is_time);
         self.numbers += usize::from(number.is_some());
         self.guids += usize::from(
-            number.map_or_else(|| numbers::guid(cell).is_ok() && cell.contains("+1"), |number| number > 1 << 50),
+            number.map_or_else(|| numbers::guid(cell).is_some() && cell.contains("+1"), |number| number > 1 << 50),
         );
         self.sizes += usize::from(is_size);
         self.sectors += usize::from(number.is_some_and(|number| number % 512 == 0));

@@ -28,14 +28,21 @@ pub(super) fn whole(text: &str) -> Option<u64> {
     digits(text)?.parse().ok()
 }
 
-/// `Ok(None)` for a GUID that has lost digits on its way.
-///
-/// A spreadsheet keeps 15 digits, a double 17, and `zfs list --json-int` stops at 2^63-1. A true GUID that happens to
-/// end in zeros is dropped too, which only makes a decision keep more.
-pub(super) fn guid(text: &str) -> Result<Option<u64>, ()> {
-    let Some(digits) = digits(text) else { return text.replace(',', ".").parse::<f64>().map(|_| None).map_err(drop) };
-    let is_rounded = digits.len() >= 18 && digits.ends_with("000");
-    Ok(digits.parse().ok().filter(|&guid| !is_rounded && guid != i64::MAX as u64))
+pub(super) enum Guid {
+    Exact(u64),
+    /// It ends in zeros, as it does after a spreadsheet has kept 15 digits of it, and as one true GUID in 1,000 does.
+    Doubtful,
+    /// In scientific notation; or 2^63-1, at which `zfs list --json-int` stops.
+    Rounded,
+}
+
+pub(super) fn guid(text: &str) -> Option<Guid> {
+    let Some(digits) = digits(text) else { return text.replace(',', ".").parse::<f64>().ok().map(|_| Guid::Rounded) };
+    Some(match digits.parse() {
+        Ok(_) if digits.len() >= 18 && digits.ends_with("000") => Guid::Doubtful,
+        Ok(guid) if guid != i64::MAX as u64 => Guid::Exact(guid),
+        _ => Guid::Rounded,
+    })
 }
 
 pub(super) fn truth(text: &str) -> Option<bool> {

@@ -31,6 +31,9 @@ fn sentence(reason: &Reason, rules: &[AppliedRule]) -> String {
     } else {
         reason.winner.find(['@', '#']).map_or(&*reason.winner, |at| &reason.winner[at..])
     };
+    // restic itself shows an ID by its first 8 digits.
+    let winner =
+        if winner.len() == 64 && winner.bytes().all(|byte| byte.is_ascii_hexdigit()) { &winner[..8] } else { winner };
     let fact: String = match reason.kind() {
         ReasonKind::Last if rank == 1 => "the newest".into(),
         ReasonKind::Last => format!("number {rank} from the newest"),

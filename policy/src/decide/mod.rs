@@ -26,7 +26,7 @@ pub use self::{
 };
 use crate::{
     Count, Inventory, Policy, Status,
-    model::{Order, Rule},
+    model::{EmptyGroup, Order, Rule},
 };
 
 /// What a decision depends on besides the policy and the versions.
@@ -84,8 +84,11 @@ impl Decision {
 ///
 /// # Errors
 ///
-/// If the policy requires a selection, as restic's do, and its rules select nothing in some group.
+/// If the rules select nothing in some group and the policy does not allow that, as restic's do not.
 pub fn decide(policy: &Policy, inventory: &Inventory, conditions: Conditions<'_>) -> Result<Decision, NothingSelected> {
+    if policy.is_empty() && !conditions.exact {
+        return Err(NothingSelected(crate::dialect::EMPTY.to_owned()));
+    }
     let mut pass = Pass {
         inventory,
         conditions,
@@ -121,8 +124,8 @@ impl<'a> Pass<'a> {
         for group in &groups.snapshots {
             let selections = self.ledger.selections;
             self.run_rules(policy, group, 0);
-            if policy.require_selection && self.ledger.selections == selections {
-                return Err(NothingSelected::new(policy, self.inventory, group));
+            if self.ledger.selections == selections {
+                self.nothing_selected(policy, group)?;
             }
             self.explain_unranked(&policy.rules, group);
             if guarded.is_some() {
@@ -133,6 +136,20 @@ impl<'a> Pass<'a> {
             self.rank_bookmarks(group, policy.keep_bookmarks.unwrap_or(Count::All));
         }
         groups.notable.iter().for_each(|&index| self.keep_if_in_use(index));
+        Ok(())
+    }
+
+    fn nothing_selected(&mut self, policy: &Policy, group: &Group) -> Result<(), NothingSelected> {
+        match policy.empty_group {
+            EmptyGroup::Allow => {}
+            EmptyGroup::RefuseUnlessExact if self.conditions.exact && policy.is_empty() => {
+                group.entries.iter().for_each(|entry| self.ledger.guard(entry.index(), ReasonKind::OutOfScope));
+            }
+            EmptyGroup::RefuseUnlessExact if self.conditions.exact => {
+                group.entries.iter().for_each(|entry| self.seen.emptied.add(self.inventory, entry.index()));
+            }
+            _ => return Err(NothingSelected::new(policy, self.inventory, group)),
+        }
         Ok(())
     }
 

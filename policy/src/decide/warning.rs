@@ -56,6 +56,7 @@ pub(super) struct Observations {
     future: Tally,
     unmatched: Tally,
     pub(super) invalid_survivors: Tally,
+    pub(super) emptied: Tally,
     out_of_scope: usize,
 }
 
@@ -76,6 +77,12 @@ impl Observations {
         replication: &Replication,
     ) -> Vec<Warning> {
         let tallies = [
+            (
+                &self.emptied,
+                "group-emptied",
+                "in a group of which the policy selects nothing",
+                "Without exact, this is refused",
+            ),
             (&self.future, "future-version", "dated in the future, and so kept", "Check the clock that made them"),
             (
                 &self.unmatched,
@@ -114,6 +121,9 @@ impl Observations {
                 Some(Warning::new(code, format!("{what}: {}. {remedy}", tally.describe(inventory)?)))
             })
             .collect();
+        if policy.is_empty() {
+            warnings.push(Warning::new("empty-policy", "the policy has no rule, so nothing is pruned"));
+        }
         if self.out_of_scope > 0 && self.out_of_scope == inventory.len() {
             warnings.push(Warning::new(
                 "nothing-in-scope",
@@ -140,7 +150,7 @@ impl Observations {
 fn wanted_tags(policy: &Policy) -> impl Iterator<Item = &str> {
     let sets =
         policy.rules.iter().filter_map(|rule| if let Selector::Tag(sets) = &rule.selector { Some(sets) } else { None });
-    sets.flatten().flat_map(|set| &set.0).map(String::as_str).filter(|tag| !tag.is_empty())
+    sets.flatten().flat_map(|set| &set.0).map(String::as_str)
 }
 
 fn describe_tags(seen: &BTreeSet<&str>, wanted: &str) -> String {
@@ -157,7 +167,7 @@ fn describe_tags(seen: &BTreeSet<&str>, wanted: &str) -> String {
 
 /// The refusal of a policy that would leave nothing of some group.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct NothingSelected(String);
+pub struct NothingSelected(pub(super) String);
 
 impl NothingSelected {
     pub(super) fn new(policy: &Policy, inventory: &Inventory, group: &Group) -> Self {

@@ -15,7 +15,8 @@ use crate::{
     text::{Document, Node, ParseError, expected_one_of, quoted, tidy},
 };
 
-const EMPTY: &str = "the policy is empty; expected at least one keep rule, such as `latest3,days7` or `--keep-daily 7`";
+pub(crate) const EMPTY: &str =
+    "the policy is empty; expected at least one keep rule, such as `latest3,days7` or `--keep-daily 7`";
 
 /// A language in which a policy can be written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -29,7 +30,7 @@ pub enum Dialect {
     Zrepl,
     /// The arguments of `restic forget`.
     Restic,
-    /// As restic, but a slot left over does not go to the oldest snapshot. It must be asked for.
+    /// restic 0.8, in which a slot left over does not go to the oldest snapshot. It must be asked for.
     Restic08,
     /// Benji: `latest3,hours48,days7`.
     Benji,
@@ -145,7 +146,7 @@ impl Policy {
             dialect @ (Dialect::Restic | Dialect::Restic08) => restic::read(node, dialect),
             Dialect::Benji => Err(node.error("expected a Benji policy, such as latest3,days7")),
         }?;
-        if policy.rules.is_empty() { Err(node.error(EMPTY)) } else { Ok(policy) }
+        if policy.lacks_rules() { Err(node.error(EMPTY)) } else { Ok(policy) }
     }
 }
 

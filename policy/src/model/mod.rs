@@ -24,11 +24,19 @@ use crate::{text::quoted, time::Zone};
 pub struct Policy {
     pub(crate) scope: Scope,
     pub(crate) group_by: GroupBy,
-    /// Never empty.
+    /// Empty only with [`EmptyGroup::RefuseUnlessExact`].
     pub(crate) rules: Vec<Rule>,
     pub(crate) keep_bookmarks: Option<Count>,
     pub(crate) timezone: Zone,
-    pub(crate) require_selection: bool,
+    pub(crate) empty_group: EmptyGroup,
+}
+
+/// What happens if the rules select nothing in some group.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum EmptyGroup {
+    Allow,
+    Refuse,
+    RefuseUnlessExact,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -53,8 +61,17 @@ impl Policy {
             rules,
             keep_bookmarks: None,
             timezone: Zone::default(),
-            require_selection: false,
+            empty_group: EmptyGroup::Allow,
         }
+    }
+
+    /// Whether it has no rules, which only an exact decision on a restic 0.8 policy accepts.
+    pub fn is_empty(&self) -> bool {
+        self.rules.is_empty()
+    }
+
+    pub(crate) fn lacks_rules(&self) -> bool {
+        self.is_empty() && self.empty_group != EmptyGroup::RefuseUnlessExact
     }
 
     /// Leaves alone whatever is outside `scope`, as well as what is outside the policy's own.

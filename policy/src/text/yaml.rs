@@ -237,7 +237,7 @@ impl<'a> Fields<'a> {
         key: &str,
         read: impl FnMut(&Node<'a>) -> Result<T, ParseError>,
     ) -> Result<Vec<T>, ParseError> {
-        self.get(key).map(Node::items).unwrap_or_default().iter().map(read).collect()
+        self.read(key, |list| Ok(list.items()))?.unwrap_or_default().iter().map(read).collect()
     }
 
     /// An optional switch that is off by default.

@@ -4,7 +4,7 @@
 
 use std::{collections::HashMap, ops::Range, rc::Rc};
 
-use serde_saphyr::granit_parser::{Event, Parser, ScalarStyle};
+use serde_saphyr::granit_parser::{ErrorKind, Event, Parser, ScalarStyle};
 
 use super::ParseError;
 use crate::limits;
@@ -38,6 +38,10 @@ struct Open {
     size_before: Size,
 }
 
+fn too_deep() -> String {
+    format!("YAML nesting is over the limit of {} levels", limits::YAML_DEPTH)
+}
+
 pub(super) fn load(text: &str) -> Result<Rc<Value>, ParseError> {
     let mut open: Vec<Open> = Vec::new();
     let mut anchors: HashMap<usize, (Rc<Value>, Size)> = HashMap::new();
@@ -46,7 +50,10 @@ pub(super) fn load(text: &str) -> Result<Rc<Value>, ParseError> {
     for event in Parser::new_from_str(text) {
         let (event, span) = event.map_err(|error| {
             let at = error.marker().byte_offset().unwrap_or(0);
-            ParseError::new(text, at..at + 1, format!("this is not valid YAML: {}", error.info()))
+            // The scanner looks ahead, and so can meet its own, higher limit first.
+            let is_too_deep = matches!(error.kind(), ErrorKind::RecursionLimitExceeded { .. });
+            let message = if is_too_deep { too_deep() } else { format!("this is not valid YAML: {}", error.info()) };
+            ParseError::new(text, at..at + 1, message).over_limit(is_too_deep)
         })?;
         let span = span.byte_range().unwrap_or(0..0);
         let fail = |message: String| ParseError::new(text, span.clone(), message);
@@ -66,8 +73,7 @@ pub(super) fn load(text: &str) -> Result<Rc<Value>, ParseError> {
             }
             Event::SequenceStart { anchor_id: anchor, .. } | Event::MappingStart { anchor_id: anchor, .. } => {
                 if open.len() == limits::YAML_DEPTH {
-                    let limit = limits::YAML_DEPTH;
-                    return Err(fail(format!("YAML nesting is over the limit of {limit} levels")).over_limit(true));
+                    return Err(fail(too_deep()).over_limit(true));
                 }
                 let is_map = matches!(event, Event::MappingStart { .. });
                 open.push(Open { children: Vec::new(), is_map, anchor, start: span.start, size_before });

@@ -143,6 +143,13 @@ impl Call<'_> {
     fn check(&self, request: &Request, reserve: Reserve) -> Result<CheckResponse, Error> {
         let settings: CheckRequest = request.settings()?;
         let compiled = self.compile(settings.policy.as_ref(), reserve)?;
+        if compiled.policy.is_empty() {
+            return Err(Error::new(
+                Cause::InvalidPolicy,
+                "policy",
+                "the policy is empty; expected at least one keep rule",
+            ));
+        }
         let every = settings.every.map(|every| read_duration("every", every)).transpose()?;
         let listing = self.inventory(request, cost::VERSION, reserve)?;
         Ok(CheckResponse {

@@ -4,7 +4,7 @@ mod read;
 mod write;
 
 pub(super) use self::read::read;
-use crate::model::{Alignment, Edge, Order, Origin, Survivor};
+use crate::model::{Alignment, Edge, EmptyGroup, Order, Origin, Survivor};
 
 /// The words for each option. The first is the default, which is not printed.
 const ORDERS: [(&str, Order); 4] = [
@@ -12,6 +12,11 @@ const ORDERS: [(&str, Order); 4] = [
     ("time_then_name", Order::TimeThenName),
     ("time_then_reverse_createtxg", Order::TimeThenReverseCreatetxg),
     ("createtxg", Order::Createtxg),
+];
+const EMPTY_GROUPS: [(&str, EmptyGroup); 3] = [
+    ("allow", EmptyGroup::Allow),
+    ("refuse", EmptyGroup::Refuse),
+    ("refuse_unless_exact", EmptyGroup::RefuseUnlessExact),
 ];
 const ORIGINS: [(&str, Origin); 2] = [("newest", Origin::Newest), ("now", Origin::Now)];
 const SURVIVORS: [(&str, Survivor); 2] = [("oldest", Survivor::Oldest), ("newest", Survivor::Newest)];

@@ -1,6 +1,6 @@
 //! Reads the native dialect. It takes protobuf's JSON of a `Policy` as it is, and shorter forms for people.
 
-use super::{ALIGNMENTS, EDGES, ORDERS, ORIGINS, SURVIVORS};
+use super::{ALIGNMENTS, EDGES, EMPTY_GROUPS, ORDERS, ORIGINS, SURVIVORS};
 use crate::{
     Count, Policy, Scope,
     dialect::{grid, limited_items},
@@ -24,7 +24,7 @@ const SELECTORS: [(&str, ReadSelector); 8] = [
 ];
 
 pub(in crate::dialect) fn read(root: &Node) -> Result<Policy> {
-    let fields = root.fields(&["rules", "scope", "group_by", "keep_bookmarks", "timezone", "require_selection"])?;
+    let fields = root.fields(&["rules", "scope", "group_by", "keep_bookmarks", "timezone", "empty_group"])?;
     let keys = fields.each("group_by", |key| key.choice("GROUP_KEY_", &[("host", 0), ("paths", 1), ("tags", 2)]))?;
     let rules = fields.get("rules").map(|rules| limited_items(rules, "rules")).transpose()?.unwrap_or_default();
     let timezone = fields.get("timezone").filter(|zone| zone.text() != Ok(""));
@@ -34,7 +34,7 @@ pub(in crate::dialect) fn read(root: &Node) -> Result<Policy> {
         rules: rules.iter().map(rule).collect::<Result<_>>()?,
         keep_bookmarks: fields.read("keep_bookmarks", count)?,
         timezone: timezone.map(|zone| zone.parse(str::parse)).transpose()?.unwrap_or_default(),
-        require_selection: fields.flag("require_selection")?,
+        empty_group: option(&fields, "empty_group", "EMPTY_GROUP_", &EMPTY_GROUPS)?,
     })
 }
 

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use super::{ALIGNMENTS, EDGES, ORDERS, ORIGINS, SURVIVORS};
+use super::{ALIGNMENTS, EDGES, EMPTY_GROUPS, ORDERS, ORIGINS, SURVIVORS};
 use crate::{
     Count, Policy,
     model::{Pattern, Selector, TagSet},
@@ -23,7 +23,7 @@ impl Display for Policy {
             .list("group_by", self.group_by.names().into_iter().map(str::to_owned))
             .maybe("keep_bookmarks", self.keep_bookmarks)
             .when(self.timezone != Zone::default(), "timezone", &self.timezone)
-            .when(self.require_selection, "require_selection", true);
+            .option("empty_group", self.empty_group, &EMPTY_GROUPS);
         settings.0.iter().try_for_each(|line| writeln!(f, "{line}"))?;
         writeln!(f, "rules:")?;
         for rule in &self.rules {

@@ -7,7 +7,7 @@ use self::flags::{Argument, Flag};
 use super::{Dialect, shell, shell::Word};
 use crate::{
     Count, Policy,
-    model::{GroupBy, Order, Origin, Periods, Scope, Selector, TagSet},
+    model::{EmptyGroup, GroupBy, Order, Origin, Periods, Scope, Selector, TagSet},
     text::{Node, ParseError},
     time::{Lookback, Unit},
 };
@@ -51,8 +51,8 @@ fn build(words: &[Word], dialect: Dialect) -> Result<Policy, Fault> {
     for Argument { flag, value, at } in flags::arguments(words)? {
         settings.set(flag, value, dialect).map_err(|message| (Some(at), message))?;
     }
-    let policy = settings.into_policy(dialect == Dialect::Restic);
-    if policy.rules.is_empty() {
+    let policy = settings.into_policy(dialect);
+    if policy.lacks_rules() {
         return Err((None, "the policy is empty; expected a --keep-… flag with a value above 0".into()));
     }
     Ok(policy)
@@ -65,8 +65,9 @@ impl Settings {
             Flag::Periods(unit) => self.counts[unit as usize] = values::count(value, dialect)?,
             Flag::Within => self.within = values::duration(value)?,
             Flag::PeriodsWithin(unit) => self.withins[unit as usize] = values::duration(value)?,
-            Flag::KeepTag => self.keep_tags.push(values::tags(value)),
-            Flag::Tag => self.scope.tags.push(values::tags(value)),
+            Flag::KeepTag => self.keep_tags.push(values::tags(value, dialect)),
+            Flag::Tag => self.scope.tags.push(values::tags(value, dialect)),
+            Flag::Host if dialect == Dialect::Restic08 => self.scope.hosts = vec![value.to_owned()],
             Flag::Host => self.scope.hosts.push(value.to_owned()),
             Flag::Path => self.scope.paths.push(value.to_owned()),
             Flag::GroupBy => self.group_by = Some(values::group_by(value)?),
@@ -78,9 +79,10 @@ impl Settings {
         Ok(())
     }
 
-    fn into_policy(mut self, keep_oldest: bool) -> Policy {
+    fn into_policy(mut self, dialect: Dialect) -> Policy {
+        let is_old = dialect == Dialect::Restic08;
         let set = |duration: Lookback| (!duration.is_zero()).then_some(duration);
-        let periods = |unit, count, within| Selector::Periods(Periods { unit, count, within, keep_oldest });
+        let periods = |unit, count, within| Selector::Periods(Periods { unit, count, within, keep_oldest: !is_old });
         let mut rules: Vec<Selector> =
             self.last.map(|count| Selector::Last { count, order: Order::Time }).into_iter().collect();
         rules.extend(set(self.within).map(|duration| Selector::Within { duration, origin: Origin::Newest }));
@@ -96,7 +98,7 @@ impl Settings {
         Policy {
             scope: self.scope,
             group_by: self.group_by.unwrap_or(GroupBy { host: true, paths: true, tags: false }),
-            require_selection: true,
+            empty_group: if is_old { EmptyGroup::RefuseUnlessExact } else { EmptyGroup::Refuse },
             ..Policy::of(rules.into_iter().map(Into::into).collect())
         }
     }

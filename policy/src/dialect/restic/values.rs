@@ -39,10 +39,11 @@ pub(super) fn duration(text: &str) -> Result<Lookback, String> {
     Ok(Lookback { years, months, days, hours, seconds: 0 })
 }
 
-/// restic stops at an empty first item: it picks untagged snapshots, and no tagged one has it.
-pub(super) fn tags(text: &str) -> TagSet {
+/// restic stops at an empty first item: it picks untagged snapshots, and no tagged one has it. To restic 0.8 it
+/// is a tag like any other.
+pub(super) fn tags(text: &str, dialect: Dialect) -> TagSet {
     let items: Vec<String> = text.split(',').map(|item| item.trim().to_owned()).collect();
-    TagSet(if items.first().is_some_and(String::is_empty) { Vec::new() } else { items })
+    TagSet(if dialect == Dialect::Restic && items.first().is_some_and(String::is_empty) { Vec::new() } else { items })
 }
 
 pub(super) fn group_by(text: &str) -> Result<GroupBy, String> {

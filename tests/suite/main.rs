@@ -1,0 +1,30 @@
+//! Every end-to-end test, in one binary.
+//!
+//! Tests that need more than Rust are ignored, and say what they need. Those with `real_zfs` in their name run in the
+//! guest (`tests/zfs-guest/test`); the other ignored ones run in `.ci/run`.
+#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
+
+#[macro_use]
+mod support;
+
+mod access;
+mod agent;
+mod api;
+mod chaos;
+mod check;
+mod conformance;
+mod decisions;
+mod forecast;
+mod import;
+mod limits;
+mod listings;
+mod lying_server;
+mod output;
+mod policy_text;
+mod properties;
+mod prune;
+mod races;
+mod real_tools;
+mod replication;
+mod server_lifecycle;
+mod zfs_contract;

@@ -1,0 +1,113 @@
+//! Policies as people type and paste them.
+
+use coppice_policy::Policy;
+
+use crate::support::{Run, coppice};
+
+#[track_caller]
+fn same(clean: &str, pasted: &[&str]) {
+    for text in pasted {
+        assert_eq!(Policy::parse(text, None), Ok(Policy::parse(clean, None).unwrap()), "{text}");
+    }
+}
+
+fn fault(text: &str) -> String {
+    Policy::parse(text, None).unwrap_err().to_string()
+}
+
+#[test]
+fn a_pasted_restic_command_is_its_policy() {
+    same(
+        "--keep-daily 7 --keep-tag 'a,b c' --group-by host,tags",
+        &[
+            "$ sudo RESTIC_PASSWORD=$SECRET /usr/bin/restic -r sftp:nas:/srv/restic --password-file=/etc/pw forget \\\r\n  --keep-daily=7 \\\r\n  --keep-tag 'a,b c' -g host,tags --prune >> /var/log/restic.log 2>&1\r\n",
+            "# nightly\n0 3 * * * restic --repo \"$REPO\" forget -nd7 --keep-tag a,b\\ c --group-by tags,host",
+            "–keep-daily 7 —keep-tag “a, b c” ––group‑by host, tags",
+            "--KEEP-DAILY 7\n--Keep-Tag ‘a,b c’\n--group-by Host,Tags\n",
+            "[--keep-daily, 7, --keep-tag, 'a,b c', -g, 'host,tags']",
+        ],
+    );
+}
+
+#[test]
+fn a_pasted_benji_command_is_its_policy() {
+    same(
+        "latest3,days7",
+        &[
+            "benji -c /etc/benji.yaml enforce --dry-run latest3,days7",
+            "root@nas:~# benji enforce latest3, days7",
+            " Latest 3 , DAYS7\n",
+            "“latest3,days7”",
+            "# ours\nlatest3,days7 # a week",
+        ],
+    );
+}
+
+#[test]
+fn a_pasted_zrepl_block_is_its_policy() {
+    same(
+        "grid: 1x1h(keep=all) | 24x1h\nkeep_bookmarks: 144\nsnapshot_prefix: zrepl_",
+        &[
+            "  snapshot_prefix: zrepl_\n  prune:\n    policy: grid\n    grid: 1x1h(keep=all) | 24x1h\n    keep_bookmarks: 144\n",
+            "$ cat policy.yml\nGrid: 1 X 1H (Keep = All) | 24×1h\nKeep_Bookmarks: \"144\"\nsnapshot_prefix: “zrepl_”\n$ ",
+        ],
+    );
+    same(
+        "keep: [{type: last_n, count: 3, regex: ^a}]",
+        &[
+            "    pruning:\n      keep:\n      - type: last_n\n        count: 3\n        regex: \"^a\"\n",
+            "```yaml\nkeep_sender:\n– type: Last_N\n  count: 3\n  regex: ‘^a’\n```",
+            "pruning:\n  keep_sender: &rules [{type: last_n, count: 3, regex: ^a}]\n  keep_receiver: *rules",
+        ],
+    );
+}
+
+#[test]
+fn an_error_points_at_the_place_and_says_what_was_expected() {
+    for (text, expected) in [
+        ("latest3,dayz7", "line 1, column 9: unknown category `dayz`; did you mean `days`?"),
+        ("-d 7 \\\n --keep-dayly 7", "line 2, column 2: unknown flag `--keep-dayly`; did you mean `--keep-daily`?"),
+        (
+            "keep:\n- type: grid\n  regex: a\n  grid: 1x1h | 24y1h",
+            "line 4, column 18: expected `x` between the number of buckets and their length, as in 24x1h",
+        ),
+        ("1x1M", "line 1, column 4: M could be minutes or months; expected m for minutes, or 30d for a month"),
+        ("rules:\n  - periods: {unit: dya, count: 3}", "line 2, column 21: unknown value `dya`; did you mean `day`?"),
+    ] {
+        assert_eq!(fault(text), expected);
+    }
+    coppice("check --policy latest3,dayz7").run().exits(2).complains("1 │ latest3,dayz7\n   ·         ────");
+}
+
+#[test]
+fn what_could_be_misread_is_refused() {
+    for (text, cause) in [
+        ("", "empty"),
+        ("rules: []", "empty"),
+        ("--keep-last 0", "empty"),
+        ("--keep-tag $TAG -l 1", "expanded"),
+        ("--keep-within 1d2d", "twice"),
+        ("restic forget -d 7 && restic forget -w 4", "one command"),
+        ("restic forget -d 7\nrestic forget -w 4", "names no snapshots"),
+        ("benji enforce days7 'volume == \"db\"'", "filters"),
+        ("keep_sender: [{type: last_n, count: 1}]\nkeep_receiver: [{type: last_n, count: 9}]", "differ"),
+        ("keep: [{type: last_n, count: 010}]", "octal"),
+        ("rules: [{last: 1, tag: {any_of: a}}]", "exactly one"),
+        ("rules: [within: {duration: {}}]", "above 0"),
+        ("scope:\nrules: [last: 1]", "no value"),
+        ("scope: {hosts: }\nrules: [last: 1]", "no value"),
+    ] {
+        assert!(fault(text).contains(cause), "{text}: {}", fault(text));
+    }
+    assert!(Policy::parse("--keep-last 010", "restic-0.8".parse().ok()).unwrap_err().message().contains("octal"));
+}
+
+#[test]
+fn a_policy_file_from_windows_is_read() {
+    let utf16: Vec<u8> = "\u{feff}--keep-daily 7\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    coppice("check --policy-file -").feed(utf16).exits(0).prints("each of the last 7 days");
+    coppice("check --policy-file -")
+        .feed(b"--keep-tag caf\xe9")
+        .exits(2)
+        .complains("line 1 has letters in a legacy code page");
+}

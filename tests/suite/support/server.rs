@@ -1,0 +1,74 @@
+//! A real `coppice-server` on a free port of loopback.
+
+use std::{
+    io::{Read, Write},
+    net::TcpStream,
+    process::Command,
+};
+
+use coppice_proto::v1::{DecideRequest, DecideResponse, retention_service_client::RetentionServiceClient};
+use tonic::{Status, transport::Channel};
+
+use super::{Process, block_on, command::isolated};
+
+pub struct Server {
+    pub process: Process,
+    pub address: String,
+    pub admin: String,
+}
+
+impl Server {
+    pub fn command(flags: &str) -> Command {
+        let mut command = isolated("coppice-server", flags);
+        command.envs([
+            ("COPPICE_LISTEN", "127.0.0.1:0"),
+            ("COPPICE_ADMIN_LISTEN", "127.0.0.1:0"),
+            ("COPPICE_RELOAD_INTERVAL", "25ms"),
+        ]);
+        command
+    }
+
+    pub fn start(flags: &str) -> Self {
+        Self::from(&mut Self::command(flags))
+    }
+
+    pub fn from(command: &mut Command) -> Self {
+        let mut process = Process::start(command);
+        let line: serde_json::Value = serde_json::from_str(&process.logs("listening", 1)).unwrap();
+        let [address, admin] = ["address", "admin"].map(|key| line[key].as_str().unwrap().to_owned());
+        Self { process, address, admin }
+    }
+
+    pub fn url(&self) -> String {
+        format!("http://{}", self.address)
+    }
+
+    pub async fn channel(&self) -> Channel {
+        Channel::from_shared(self.url()).unwrap().connect().await.unwrap()
+    }
+
+    pub async fn client(&self) -> RetentionServiceClient<Channel> {
+        RetentionServiceClient::new(self.channel().await).max_decoding_message_size(usize::MAX)
+    }
+
+    pub fn decide(&self, request: DecideRequest) -> Result<DecideResponse, Status> {
+        block_on(async { Ok(self.client().await.decide(request).await?.into_inner()) })
+    }
+
+    pub fn metrics(&self) -> String {
+        http_get(&self.admin, "/metrics")
+    }
+
+    /// Whether `/metrics` has exactly this line.
+    pub fn reports(&self, line: &str) -> bool {
+        self.metrics().lines().any(|each| each == line)
+    }
+}
+
+pub fn http_get(address: &str, path: &str) -> String {
+    let mut stream = TcpStream::connect(address).unwrap();
+    write!(stream, "GET {path} HTTP/1.0\r\n\r\n").unwrap();
+    let mut response = String::new();
+    stream.read_to_string(&mut response).unwrap();
+    response.split_once("\r\n\r\n").unwrap().1.to_owned()
+}
