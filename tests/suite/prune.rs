@@ -133,6 +133,16 @@ fn real_zfs_delegated_permissions_work_without_root() {
 }
 
 #[test]
+#[ignore = "needs the ZFS guest"]
+fn real_zfs_needs_only_the_capability_that_the_systemd_unit_leaves() {
+    let pool = Pool::real();
+    pool.create("tank/a", 2);
+    let zfs = "setpriv --no-new-privs --bounding-set -all,+sys_admin zfs";
+    pool.coppice(&format!("prune tank/a --policy latest1 --prefix s --zfs '{zfs}'")).run().exits(0);
+    assert_eq!((pool.versions("tank/a"), pool.calls("destroy")), ("@s2".into(), vec![]));
+}
+
+#[test]
 fn bad_usage_is_refused_before_any_listing() {
     let pool = Pool::stand_in();
     for (arguments, cause) in [

@@ -34,7 +34,6 @@ struct State {
     pass_duration: Duration,
     /// 0 until there has been one.
     last_success: i64,
-    started: i64,
     interval: Duration,
     reload_failing: bool,
 }
@@ -58,7 +57,7 @@ fn lock(state: &Mutex<State>) -> MutexGuard<'_, State> {
 
 impl Metrics {
     pub(super) fn new(meter: &Meter) -> Self {
-        let state = Arc::new(Mutex::new(State { started: Utc::now().timestamp(), ..State::default() }));
+        let state = Arc::new(Mutex::new(State::default()));
         let gauge = |name: &str, description: &'static str, read: fn(&State) -> f64| {
             let state = Arc::clone(&state);
             let gauge = meter.f64_observable_gauge(format!("coppice.agent.{name}")).with_description(description);
@@ -69,7 +68,6 @@ impl Metrics {
             "When a pass last ended with no failure or refusal; 0 if none has.",
             |state| state.last_success as f64,
         );
-        gauge("start_timestamp_seconds", "When the agent started.", |state| state.started as f64);
         gauge("interval_seconds", "The configured time between passes.", |state| state.interval.as_secs_f64());
         gauge("pass_duration_seconds", "How long the last pass took.", |state| state.pass_duration.as_secs_f64());
         gauge("last_pass_refusals", "Refusals in the last pass.", |state| state.last_pass.refused as f64);

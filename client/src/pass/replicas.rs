@@ -37,6 +37,7 @@ pub(super) fn peers(jobs: &[Job], job: &Job, dataset: &Dataset) -> Vec<Peer> {
 pub(super) struct Holdings {
     snapshots: HashSet<u64>,
     bookmarks: HashSet<u64>,
+    newest_snapshot: Option<u64>,
     /// What its interrupted receive needs.
     to_resume: Vec<u64>,
 }
@@ -73,7 +74,9 @@ impl Holdings {
         let to_resume =
             token.map(|token| guids_to_resume(token).ok_or("its resume token cannot be read")).transpose()?;
         let mut holdings = Self { to_resume: to_resume.unwrap_or_default(), ..Self::default() };
-        for row in rows(listing).map_err(|error| error.to_string())? {
+        let rows = rows(listing).map_err(|error| error.to_string())?;
+        holdings.newest_snapshot = newest_snapshot(&rows).map(|row| row.guid);
+        for row in rows {
             if row.kind == Kind::Snapshot { &mut holdings.snapshots } else { &mut holdings.bookmarks }.insert(row.guid);
         }
         Ok(holdings)
@@ -81,8 +84,8 @@ impl Holdings {
 
     /// The GUIDs that must stay here, and the `createtxg` up to which the peer is up to date.
     ///
-    /// A receiver needs the base as a snapshot, while a bookmark will do for a sender. Which side this is need not be
-    /// known: the newest that would serve either way stays.
+    /// A receiver needs the base as a snapshot, while a bookmark will do for a sender. Unless this side is plainly
+    /// ahead, and so the sender, the newest that would serve either way stays.
     pub(super) fn bases(&self, local: &[Row]) -> (Vec<u64>, Option<u64>) {
         let newest = |is_common: &dyn Fn(&Row) -> bool| {
             local.iter().filter(|row| is_common(row)).max_by_key(|row| row.createtxg)
@@ -91,10 +94,19 @@ impl Holdings {
         let as_receiver = newest(&|row| {
             row.kind == Kind::Snapshot && (self.snapshots.contains(&row.guid) || self.bookmarks.contains(&row.guid))
         });
+        let is_ahead = as_sender.is_some_and(|base| {
+            self.newest_snapshot == Some(base.guid)
+                && newest_snapshot(local).is_some_and(|row| row.createtxg > base.createtxg)
+        });
+        let as_receiver = as_receiver.filter(|_| !is_ahead);
         let common = || as_sender.into_iter().chain(as_receiver);
         (
             common().map(|row| row.guid).chain(self.to_resume.iter().copied()).collect(),
             common().map(|row| row.createtxg).max(),
         )
     }
+}
+
+fn newest_snapshot<'r, 'a>(rows: &'r [Row<'a>]) -> Option<&'r Row<'a>> {
+    rows.iter().filter(|row| row.kind == Kind::Snapshot).max_by_key(|row| row.createtxg)
 }

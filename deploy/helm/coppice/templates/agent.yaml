@@ -1,0 +1,105 @@
+{{- $agent := .Values.agent }}
+{{- if $agent.enabled }}
+{{- if not $agent.jobs }}
+{{- fail "agent.jobs needs at least one job" }}
+{{- end }}
+{{- $name := include "coppice.name" . }}
+{{- $tls := .Values.tls.secretName }}
+{{- $config := dict "version" 1 "interval" $agent.interval "jobs" $agent.jobs "admin_listen" (printf "%s:9090" .Values.listenAddress) }}
+{{- $_ := set $config "zfs" (list "/usr/sbin/chroot" "/host" "zfs") }}
+{{- $_ := set $config "servers" (list (printf "%s://%s.%s.svc:50051" (ternary "https" "http" (ne $tls "")) $name .Release.Namespace)) }}
+{{- $secrets := dict }}
+{{- if $tls }}
+{{- $_ := set $config "tls_ca" "/etc/coppice/ca/ca.crt" }}
+{{- $_ := set $secrets "ca" (dict "secretName" ($agent.caSecretName | default $tls) "items" (list (dict "key" "ca.crt" "path" "ca.crt"))) }}
+{{- else }}
+{{- $_ := set $config "insecure_plaintext" true }}
+{{- end }}
+{{- if $agent.certSecretName }}
+{{- $_ := set $config "tls_cert" "/etc/coppice/tls/tls.crt" }}
+{{- $_ := set $config "tls_key" "/etc/coppice/tls/tls.key" }}
+{{- $_ := set $secrets "tls" (dict "secretName" $agent.certSecretName) }}
+{{- else if .Values.auth.tokenSecretName }}
+{{- $_ := set $config "token_file" "/etc/coppice/tokens/tokens" }}
+{{- $_ := set $secrets "tokens" (dict "secretName" .Values.auth.tokenSecretName) }}
+{{- else if .Values.auth.clientCaSecretName }}
+{{- fail "the server admits only client certificates, so set agent.certSecretName" }}
+{{- end }}
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: {{ $name }}-agent
+  labels: {{- include "coppice.labels" (list . "agent") | nindent 4 }}
+data:
+  agent.yaml: | {{- toYaml $config | nindent 4 }}
+---
+apiVersion: apps/v1
+kind: DaemonSet
+metadata:
+  name: {{ $name }}-agent
+  labels: {{- include "coppice.labels" (list . "agent") | nindent 4 }}
+spec:
+  selector:
+    matchLabels: {{- include "coppice.labels" (list . "agent") | nindent 6 }}
+  template:
+    metadata:
+      labels: {{- include "coppice.labels" (list . "agent") | nindent 8 }}
+      annotations:
+        {{- include "coppice.scrape" . | nindent 8 }}
+        # Nothing sends SIGHUP here, so a change restarts the agent.
+        checksum/config: {{ toYaml $config | sha256sum }}
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      imagePullSecrets: {{ toJson .Values.imagePullSecrets }}
+      nodeSelector: {{ toJson $agent.nodeSelector }}
+      tolerations: {{ toJson $agent.tolerations }}
+      # Time for the batch in hand.
+      terminationGracePeriodSeconds: 660
+      containers:
+        - name: agent
+          image: "{{ $agent.image.repository }}:{{ $agent.image.tag | default .Chart.AppVersion }}"
+          args:
+            - agent
+            - --config=/etc/coppice/config/agent.yaml
+            - --log-format=json
+            {{- if $agent.dryRun }}
+            - --dry-run
+            {{- end }}
+          {{- with $agent.env }}
+          env: {{- include "coppice.env" . | trim | nindent 12 }}
+          {{- end }}
+          ports:
+            - {name: admin, containerPort: 9090}
+          livenessProbe:
+            httpGet: {path: /metrics, port: admin}
+            periodSeconds: 60
+          resources:
+            requests: {cpu: 50m, memory: 128Mi}
+          securityContext:
+            privileged: true
+            readOnlyRootFilesystem: true
+            runAsUser: 0
+          volumeMounts:
+            - {name: config, mountPath: /etc/coppice/config, readOnly: true}
+            - {name: host, mountPath: /host, readOnly: true, mountPropagation: HostToContainer}
+            - {name: state, mountPath: /var/lib/coppice}
+            - {name: tmp, mountPath: /tmp}
+            {{- range $volume, $_ := $secrets }}
+            - {name: {{ $volume }}, mountPath: /etc/coppice/{{ $volume }}, readOnly: true}
+            {{- end }}
+      volumes:
+        - name: config
+          configMap: {name: {{ $name }}-agent}
+        - name: host
+          hostPath: {path: /, type: Directory}
+        # The host's own, so that the lock also keeps out a `coppice prune` that root runs there.
+        - name: state
+          hostPath: {path: /var/lib/coppice, type: DirectoryOrCreate}
+        - name: tmp
+          emptyDir: {}
+        {{- range $volume, $secret := $secrets }}
+        - name: {{ $volume }}
+          secret: {{ toJson $secret }}
+        {{- end }}
+{{- end }}

@@ -1,0 +1,38 @@
+groups:
+  - name: coppice
+    rules:
+      # The timestamp is 0 until a pass succeeds, so an agent that keeps restarting shows too.
+      - alert: CoppicePruningStalled
+        expr: time() - coppice_agent_last_success_timestamp_seconds > 3 * coppice_agent_interval_seconds
+        for: 1h
+        labels: {severity: critical}
+        annotations:
+          summary: "No pass has succeeded on {{ $labels.instance }} for over an hour. Its log says why."
+
+      - alert: CoppiceAgentGone
+        expr: max_over_time(coppice_agent_interval_seconds[1d]) unless coppice_agent_interval_seconds
+        for: 30m
+        labels: {severity: critical}
+        annotations:
+          summary: "The agent on {{ $labels.instance }} no longer reports, so nothing may be pruning that host."
+
+      - alert: CoppiceRefusal
+        expr: coppice_agent_last_pass_refusals > 0 or sum without (check) (increase(coppice_agent_refusals_total[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A safety check refused to prune on {{ $labels.instance }}. Its log says what would have gone."
+
+      # Raise the limit for jobs whose snapshots are less than daily.
+      - alert: CoppiceSnapshotsStopped
+        expr: coppice_agent_newest_snapshot_age_seconds > 26 * 3600
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "A dataset of the job {{ $labels.prune_job }} on {{ $labels.instance }} has had no snapshot for 26 hours."
+
+      - alert: CoppiceReloadFailing
+        expr: coppice_server_reload_failing > 0 or coppice_agent_reload_failing > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot load a changed file. It runs on the last good one, and will not survive a restart."

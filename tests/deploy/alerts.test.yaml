@@ -1,0 +1,68 @@
+rule_files: [../../deploy/prometheus/alerts.yaml]
+evaluation_interval: 1m
+tests:
+  - name: pruning stalls
+    interval: 1m
+    input_series:
+      - {series: 'coppice_agent_last_success_timestamp_seconds{instance="well"}', values: 0+60x300}
+      - {series: 'coppice_agent_last_success_timestamp_seconds{instance="stalled"}', values: 0+60x60 3600x239}
+      - {series: 'coppice_agent_interval_seconds{instance="well"}', values: 600x300}
+      - {series: 'coppice_agent_interval_seconds{instance="stalled"}', values: 600x300}
+    alert_rule_test:
+      - {alertname: CoppicePruningStalled, eval_time: 140m, exp_alerts: []}
+      - alertname: CoppicePruningStalled
+        eval_time: 160m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: stalled}
+            exp_annotations: {summary: No pass has succeeded on stalled for over an hour. Its log says why.}
+
+  - name: an agent vanishes
+    interval: 1m
+    input_series:
+      - {series: 'coppice_agent_interval_seconds{instance="well"}', values: 600x100}
+      - {series: 'coppice_agent_interval_seconds{instance="dead"}', values: 600x10 stale}
+    alert_rule_test:
+      - {alertname: CoppiceAgentGone, eval_time: 30m, exp_alerts: []}
+      - alertname: CoppiceAgentGone
+        eval_time: 60m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: dead}
+            exp_annotations: {summary: "The agent on dead no longer reports, so nothing may be pruning that host."}
+
+  - name: one refusal shows for an hour, even if the next pass is clean
+    interval: 1m
+    input_series:
+      - {series: 'coppice_agent_refusals_total{instance="nas", check="brake"}', values: 0x10 1x200}
+      - {series: 'coppice_agent_last_pass_refusals{instance="nas"}', values: 0x10 1x5 0x194}
+    alert_rule_test:
+      - {alertname: CoppiceRefusal, eval_time: 5m, exp_alerts: []}
+      - alertname: CoppiceRefusal
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: nas}
+            exp_annotations: {summary: A safety check refused to prune on nas. Its log says what would have gone.}
+      - {alertname: CoppiceRefusal, eval_time: 90m, exp_alerts: []}
+
+  - name: snapshots stop arriving
+    interval: 5m
+    input_series:
+      - {series: 'coppice_agent_newest_snapshot_age_seconds{instance="nas", prune_job="home"}', values: 0+300x400}
+    alert_rule_test:
+      - {alertname: CoppiceSnapshotsStopped, eval_time: 25h, exp_alerts: []}
+      - alertname: CoppiceSnapshotsStopped
+        eval_time: 27h
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: nas, prune_job: home}
+            exp_annotations: {summary: A dataset of the job home on nas has had no snapshot for 26 hours.}
+
+  - name: a file is broken
+    interval: 1m
+    input_series:
+      - {series: 'coppice_server_reload_failing{instance="pod", source="policies"}', values: 0x10 1x20}
+    alert_rule_test:
+      - {alertname: CoppiceReloadFailing, eval_time: 12m, exp_alerts: []}
+      - alertname: CoppiceReloadFailing
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: pod, source: policies}
+            exp_annotations: {summary: "pod cannot load a changed file. It runs on the last good one, and will not survive a restart."}

@@ -1,0 +1,12 @@
+//! Any bytes are answered or refused.
+#![no_main]
+
+use coppice_proto::internal::Method;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    for method in [Method::Decide, Method::DecideStream, Method::Check] {
+        if let Err(error) = coppice_server::internal::answer_in_process(method, bytes) {
+            assert!(!error.reason.is_empty() && !error.message.is_empty());
+        }
+    }
+});
