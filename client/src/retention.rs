@@ -60,6 +60,10 @@ impl Retention {
             max_unreplicated: adjustments.max_unreplicated.map_or(0, NonZeroU64::get),
         };
         inline.iter_mut().try_for_each(|policy| apply_adjustments(&source, policy)).map_err(|error| error.message)?;
+        if adjustments.max_unreplicated.is_some() && inline.as_ref().is_some_and(|policy| !policy.keeps_unreplicated())
+        {
+            return Err("max_unreplicated caps a not_replicated rule, and this policy has none".into());
+        }
         Ok(Self { source, adjustments, scope, inline })
     }
 
@@ -86,11 +90,11 @@ impl Retention {
             .map_or_else(|| self.scope.covers(name), |policy| policy.covers(name, self.adjustments.exact))
     }
 
-    pub(crate) fn may_destroy_bookmarks(&self) -> bool {
-        match &self.inline {
-            Some(policy) => policy.keep_bookmarks().is_some_and(|count| count != Count::All),
-            None => self.adjustments.keep_bookmarks != Some(Count::All),
-        }
+    /// How many bookmarks must stay, as far as the host can tell.
+    pub(crate) fn least_bookmarks(&self) -> Option<Count> {
+        self.inline
+            .as_ref()
+            .map_or(self.adjustments.keep_bookmarks, |policy| policy.keep_bookmarks().or(Some(Count::All)))
     }
 
     pub(crate) fn timezone(&self) -> Zone {

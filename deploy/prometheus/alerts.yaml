@@ -30,6 +30,16 @@ groups:
         annotations:
           summary: "A dataset of the job {{ $labels.prune_job }} on {{ $labels.instance }} has had no snapshot for 26 hours."
 
+      # Its passes succeed, and still nothing goes: a job has no snapshot in scope, or all of them wait for a replication.
+      - alert: CoppiceNothingPruned
+        expr: >-
+          coppice_agent_datasets unless coppice_agent_newest_snapshot_age_seconds
+          or coppice_agent_last_pass_warnings{code=~"cursor-snapshot-gone|replication-unknown|empty-policy"}
+        for: 6h
+        labels: {severity: warning}
+        annotations:
+          summary: "The agent on {{ $labels.instance }} finds nothing that it may prune. Its log has a warning that says why."
+
       - alert: CoppiceReloadFailing
         expr: coppice_server_reload_failing > 0 or coppice_agent_reload_failing > 0
         for: 5m

@@ -24,6 +24,7 @@ mod forecast;
 mod inventory;
 pub mod limits;
 mod model;
+#[doc(hidden)]
 pub mod text;
 mod time;
 
@@ -34,5 +35,6 @@ pub use crate::{
     forecast::{Fate, Forecast, ForecastError, Gap, Outage, Schedule, forecast},
     inventory::{Inventory, Kind, Status, Version, VersionError},
     model::{Count, CountError, Policy, Scope, ScopeError},
+    text::ParseError,
     time::{DurationError, Period, Unit, UnknownZone, Zone, describe_duration, parse_duration},
 };

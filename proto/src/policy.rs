@@ -2,7 +2,7 @@
 
 use std::num::NonZeroU64;
 
-use coppice_policy::{Count, Dialect, Policy, Scope, text::ParseError};
+use coppice_policy::{Count, Dialect, ParseError, Policy, Scope};
 
 use crate::{
     error::Cause,

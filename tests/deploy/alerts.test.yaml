@@ -66,3 +66,21 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: pod, source: policies}
             exp_annotations: {summary: "pod cannot load a changed file. It runs on the last good one, and will not survive a restart."}
+
+  - name: a misspelt prefix, and a lost cursor
+    interval: 5m
+    input_series:
+      - {series: 'coppice_agent_datasets{instance="nas", prune_job="well"}', values: 3x100}
+      - {series: 'coppice_agent_newest_snapshot_age_seconds{instance="nas", prune_job="well"}', values: 60x100}
+      - {series: 'coppice_agent_datasets{instance="nas", prune_job="typo"}', values: 3x100}
+      - {series: 'coppice_agent_last_pass_warnings{instance="nas", code="cursor-snapshot-gone"}', values: 1x100}
+      - {series: 'coppice_agent_last_pass_warnings{instance="nas", code="unmatched-name"}', values: 1x100}
+    alert_rule_test:
+      - {alertname: CoppiceNothingPruned, eval_time: 5h, exp_alerts: []}
+      - alertname: CoppiceNothingPruned
+        eval_time: 7h
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: nas, prune_job: typo}
+            exp_annotations: {summary: The agent on nas finds nothing that it may prune. Its log has a warning that says why.}
+          - exp_labels: {severity: warning, instance: nas, code: cursor-snapshot-gone}
+            exp_annotations: {summary: The agent on nas finds nothing that it may prune. Its log has a warning that says why.}

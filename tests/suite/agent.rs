@@ -254,3 +254,13 @@ fn versions_age_out_of_a_dataset_that_does_not_change() {
     eventually("s1 ages out", || pool.versions("tank/a") == "@s2");
     assert!(pool.calls("list -Hp -d 1").len() <= 3);
 }
+
+#[test]
+fn a_pattern_that_matches_nothing_is_not_passed_over_in_silence() {
+    let pool = Pool::stand_in();
+    pool.agent("--once", &JOB.replace("tank<", "tank/vm-*")).run().exits(1).complains("no job has a dataset");
+    pool.agent("--once", &JOB.replace("tank<", "tank<, exclude: tank/ohter"))
+        .run()
+        .exits(0)
+        .complains("exclude-matches-none");
+}

@@ -46,6 +46,7 @@ jobs:
     pruning:
       keep_sender: [{type: not_replicated}]
       keep_receiver: [{type: last_n, count: 3, regex: ^s}]
+  - {name: archive, type: pull, root_fs: tank/pulled/archive, pruning: {keep_receiver: [{type: regex, regex: .*}]}}
   - {name: idle, type: snap, filesystems: {"<": true}, pruning: {keep: [{type: regex, regex: ".*"}]}}
 "#;
     let datasets = [
@@ -57,13 +58,14 @@ jobs:
         "tank/sink/me/a",
         "tank/pulled",
         "tank/pulled/a",
-        "tank/other",
+        "tank/pulled/archive/x",
     ];
     let (counts, imported) = counts_after("zrepl", config, &datasets);
     assert_eq!(counts, [1, 5, 1, 5, 5, 2, 5, 3, 5]);
     imported
         .complains("pull sender prunes another host")
         .complains("keep of idle keeps everything")
+        .complains("that the sender no longer has")
         .complains("To turn off its pruning")
         .prints("#  - name: \"pull sender\"");
 }
@@ -96,6 +98,8 @@ fn what_sanoid_would_pass_over_is_an_error_or_a_note() {
     import("[tank]\ndayly = 3\n")
         .exits(2)
         .complains("line 2, column 1: sanoid has no setting `dayly`; did you mean `daily`?");
+    import("[tank]\nrecursive = yes # all\n").exits(2).complains("line 2, column 13: sanoid takes a trailing comment");
+    import("[tank] # ours\ndaily = 3 # days\n").exits(0).prints("last: 3");
     import("[tank]\nautoprune = no\n").exits(2).complains("no job to run");
     import("[tank]\nprune_defer = 70\npre_pruning_script = /x\n")
         .exits(0)

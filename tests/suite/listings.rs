@@ -70,6 +70,12 @@ fn every_form_of_zfs_list_gives_the_same_plan() {
             format!("{}  {name:20}  {holds:8}", time.timestamp())
         }),
         exact().replace('\t', " "),
+        exact().replace('\n', "\t\n"),
+        listing("", |name, _, _, time, _| format!("{name}\tcreation\t{}\t-\t", time.timestamp())),
+        listing("", |name, _, _, time, _| format!("{name:20}  {}    0B", human(time))),
+        listing("\x1b[1mNAME  CREATION\x1b[0m\n", |name, _, _, time, _| format!("{name:20}  {}", human(time))),
+        listing("", |name, _, txg, time, _| format!("{name}\t{:.9E}\t{:.1E}", time.timestamp() as f64, txg as f64)),
+        exact().replace("1775179800", "1\u{202f}775\u{202f}179\u{202f}800"),
         exact().replace('\t', "    "),
         listing("{\"output_version\":{},\"datasets\":{", |name, guid, _, time, _| json_row(name, guid, time))
             .trim_end()
@@ -161,6 +167,9 @@ fn restics_and_benjis_own_forms_are_read() {
         assert_eq!(plan("--output names", &listing).exits(0).stdout, "a1\n", "{listing}");
     }
     plan("", table.split("b1").next().unwrap()).exits(2).complains("truncated");
+    plan("", table.replace("Tags        Paths", "Tags         Paths"))
+        .exits(2)
+        .complains("line 4: this line does not line up");
     plan("", table.replace("4 snapshots", "5 snapshots")).exits(2).complains("says 5 snapshots and has 4");
 }
 
@@ -194,6 +203,11 @@ fn what_is_ambiguous_or_broken_names_the_cause_and_the_line() {
         (cut(csv("%FT%T+00:00").replace('"', ""), 7), "seems truncated"),
         (cut(csv("%F %T"), 5), "line 7: a quote is never closed"),
         (exact().replace("1775259000", "soon"), "line 4: cannot read the time `soon`"),
+        (exact().replace("5922088918457903711", "#DIV/0!"), "line 1: `#DIV/0!` is not a GUID"),
+        (
+            "t/a@x,1775179800\nname,time\nt/a@y,1775179801\n".into(),
+            "line 1: this looks like a version, yet it stands above",
+        ),
         ("Dear diary\n".into(), "line 1: this is not a listing"),
     ] {
         let ran: Ran = plan("", String::as_bytes(&listing)).exits(2).complains(expected);

@@ -19,6 +19,7 @@ mod import;
 mod limits;
 mod listings;
 mod lying_server;
+mod manual;
 mod output;
 mod policy_text;
 mod properties;

@@ -7,6 +7,7 @@ use chrono::Utc;
 use crate::support::{DAY, HOUR, Pool, Run, Server};
 
 on_both_pools!(
+    a_line_break_in_a_pin_adds_no_snapshot_to_another_dataset,
     the_old_manuals_grid_thins_a_pool_through_a_server,
     a_name_with_a_blank_is_one_name,
     the_brake_holds_after_a_long_gap,
@@ -142,6 +143,59 @@ fn real_zfs_needs_only_the_capability_that_the_systemd_unit_leaves() {
     assert_eq!((pool.versions("tank/a"), pool.calls("destroy")), ("@s2".into(), vec![]));
 }
 
+fn a_line_break_in_a_pin_adds_no_snapshot_to_another_dataset(pool: &Pool) {
+    pool.create("tank/a", 1);
+    pool.create("tank/b", 3);
+    let invented = format!("tank/b@s9\t1\t1\t{}\t0\t-", Utc::now().timestamp() - 60);
+    pool.zfs(&format!("set 'coppice:protect=-\t-\n{invented}\t-\t-\n{invented}' tank/a@s1"));
+    pool.coppice("prune tank -r --policy latest2 --prefix s")
+        .run()
+        .exits(1)
+        .complains("tank/a: zfs list printed a line that cannot be read");
+    assert_eq!(pool.versions("tank/b"), "@s2 @s3");
+}
+
+#[test]
+#[ignore = "needs the ZFS guest"]
+fn real_zfs_a_received_off_does_not_lift_this_hosts_pin() {
+    let pool = Pool::real();
+    pool.create("tank/src", 2);
+    let set_up = "zfs set coppice:protect=off tank/src; zfs create -o coppice:protect=on tank/vault
+        for copy in received lifted; do zfs send -R tank/src@s2 | zfs recv -u tank/vault/$copy; done
+        zfs set coppice:protect=off tank/vault/lifted";
+    pool.shell(set_up).exits(0);
+    pool.coppice("prune tank/vault/received tank/vault/lifted --policy latest1 --prefix s")
+        .run()
+        .exits(0)
+        .complains("dataset-pinned");
+    assert_eq!(
+        (pool.versions("tank/vault/received"), pool.versions("tank/vault/lifted")),
+        ("@s1 @s2".into(), "@s2".into())
+    );
+}
+
+#[test]
+fn a_dataset_that_is_too_large_or_too_slow_fails_alone() {
+    let (pool, now) = (Pool::stand_in(), Utc::now().timestamp());
+    let mut store = pool.store();
+    for (dataset, count) in [("tank/a", 2), ("tank/big", 3000), ("tank/slow", 2), ("tank/z", 2)] {
+        store.fill(dataset, now - count..now).unwrap();
+    }
+    store.save().unwrap();
+    pool.before_each_call("case \"$*\" in *'-d 1'*tank/slow*) sleep 600;; esac");
+    let server = Server::start("--max-request-size 64KiB");
+    let arguments = format!(
+        "prune tank/a tank/big tank/slow tank/z --policy latest1 --prefix auto_ --zfs-timeout 2s --server {}",
+        server.url()
+    );
+    pool.coppice(&arguments)
+        .run()
+        .exits(2)
+        .complains("tank/big: a request of")
+        .complains("tank/slow: zfs list: timed out");
+    assert_eq!([pool.versions("tank/a"), pool.versions("tank/z")], ["@auto_000001"; 2]);
+}
+
 #[test]
 fn bad_usage_is_refused_before_any_listing() {
     let pool = Pool::stand_in();
@@ -150,6 +204,7 @@ fn bad_usage_is_refused_before_any_listing() {
         ("tank --policy latest1 --prefix ''", "a value is required"),
         ("tank --exact --policy 'keep: [{type: last_n, count: 1, regex: ^s}]'", "no scope"),
         ("tank --policy '{grid: 1x1h, snapshot_prefix: a}' --prefix b", "contradicts"),
+        ("tank --policy latest1 --all-snapshots --max-unreplicated 3", "this policy has none"),
         ("tank@s1 --policy latest1 --all-snapshots", "not the name of a filesystem"),
         ("tank/a tank/b --policy latest1 --all-snapshots --replica tank/c", "name one dataset"),
     ] {
@@ -207,7 +262,8 @@ fn an_older_zfs_without_snapshots_changed_or_programs_is_pruned() {
 fn nothing_is_destroyed_if_the_audit_log_cannot_be_written() {
     let pool = Pool::stand_in();
     pool.create("tank/a", 3);
-    for log in ["missing/audit.jsonl", "/dev/full"] {
+    pool.shell("mkfifo unread").exits(0);
+    for log in ["missing/audit.jsonl", "/dev/full", "unread"] {
         pool.coppice(&format!("prune tank/a --policy latest1 --prefix s --audit-log {log}"))
             .run()
             .exits(1)

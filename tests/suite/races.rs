@@ -6,6 +6,8 @@ use crate::support::{Pool, Process, Run, eventually};
 const PATHS: [(&str, &str); 2] = [("tank/atomic", "--zfs 'env zfs'"), ("tank/by_name", "--channel-programs false")];
 
 on_both_pools!(
+    a_zfs_that_does_its_work_and_then_fails_is_not_logged_as_idle,
+    a_dataset_pinned_after_the_listing_keeps_its_bookmarks,
     what_changed_after_the_listing_survives_and_the_rest_of_its_batch_goes,
     nothing_goes_once_the_newest_kept_snapshot_has,
     a_busy_snapshot_blocks_no_other
@@ -76,4 +78,22 @@ fn a_busy_snapshot_blocks_no_other(pool: &Pool) {
         ran.exits(1).complains(&format!("cannot destroy {dataset}@s2")).prints("3 destroyed, 1 failed");
         assert_eq!(pool.versions(dataset), "@s2 @s5");
     }
+}
+
+fn a_zfs_that_does_its_work_and_then_fails_is_not_logged_as_idle(pool: &Pool) {
+    pool.before_each_call("case $1 in program | destroy) zfs \"$@\"; exit 255;; esac");
+    for (dataset, flags) in PATHS {
+        pool.create(dataset, 3);
+        pool.coppice(&format!("prune {dataset} --policy latest1 --prefix s {flags}")).run().exits(1);
+        assert_eq!(pool.versions(dataset), "@s3");
+    }
+    assert!(pool.audit("outcome").iter().map(|record| &record["outcome"]).eq(["unknown"; 4].iter()));
+}
+
+fn a_dataset_pinned_after_the_listing_keeps_its_bookmarks(pool: &Pool) {
+    pool.create("tank/a", 2);
+    pool.shell("zfs bookmark tank/a@s1 tank/a#s1; zfs bookmark tank/a@s2 tank/a#s2").exits(0);
+    pool.after_the_listing("zfs set coppice:protect=on tank/a");
+    pool.coppice("prune tank/a --policy latest1 --prefix s --keep-bookmarks 1").run().exits(0).prints("2 left alone");
+    assert_eq!(pool.versions("tank/a"), "@s1 @s2 #s1 #s2");
 }

@@ -140,8 +140,14 @@ const JOB: &str = "jobs: [{name: j, datasets: tank/a, prefix: s, policy: latest1
 fn promtool_accepts_the_metrics_and_they_have_every_series_of_the_alerts() {
     let (pool, server) = (Pool::stand_in(), Server::start(""));
     pool.create("tank/a", 2);
-    let mut agent =
-        Process::start(&mut pool.agent("", &format!("server: {}\nadmin_listen: 127.0.0.1:0\n{JOB}", server.url())));
+    let mut agent = Process::start(&mut pool.agent(
+        "",
+        &format!(
+            "server: {}\nadmin_listen: 127.0.0.1:0\n{}",
+            server.url(),
+            JOB.replace("prefix", "exclude: tank/b, prefix")
+        ),
+    ));
     let started: Value = serde_json::from_str(&agent.logs("started", 1)).unwrap();
     agent.logs("pass ended", 1);
     let metrics = server.metrics() + &http_get(started["admin"].as_str().unwrap(), "/metrics");

@@ -120,3 +120,35 @@ fn the_backlog_stays_until_it_is_capped_and_then_the_base_still_does() {
     prune("--max-unreplicated 2").complains("backlog-capped");
     assert_eq!(pool.versions("tank/src"), "@s2 @s5 @s6");
 }
+
+#[test]
+fn a_receiver_keeps_the_base_that_its_sender_has_only_as_a_bookmark() {
+    let pool = replicated_up_to_s2();
+    pool.shell("zfs bookmark tank/src@s2 tank/src#s2; zfs destroy tank/src@s2,s3,s4,s5,s6").exits(0);
+    pool.snapshot("tank/copy@s_local", 60);
+    pool.coppice(&format!("prune tank/copy {PRUNE} --replica tank/src")).run().exits(0);
+    assert_eq!(pool.versions("tank/copy"), "@s1 @s2 @s_local");
+}
+
+#[test]
+fn a_childs_own_job_keeps_the_base_of_its_parents_replica() {
+    let pool = replicated_up_to_s2();
+    let config = "jobs:
+      - {name: tree, datasets: tank/src<, prefix: s, policy: latest1, replicas: [tank/copy]}
+      - {name: child, datasets: tank/src/child, prefix: s, policy: latest2}";
+    pool.agent("--once", config).run().exits(0);
+    assert_eq!(pool.versions("tank/src/child"), "@s2 @s5 @s6");
+}
+
+#[test]
+fn a_slip_in_naming_a_replica_destroys_nothing() {
+    let pool = replicated_up_to_s2();
+    let before = pool.everything();
+    pool.coppice(&format!("prune tank/src/child {PRUNE} --replica tank/copy"))
+        .run()
+        .exits(3)
+        .complains("no version in common");
+    let config = "jobs: [{name: j, datasets: tank/src<, prefix: s, policy: latest1, replicas: [{of: tank/src/chlid, dataset: tank/copy/child}]}]";
+    pool.agent("--once", config).run().exits(3).complains("a replica of tank/src/chlid, and no such dataset");
+    assert_eq!(pool.everything(), before);
+}

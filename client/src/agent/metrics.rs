@@ -17,6 +17,8 @@ use crate::{
     pass::{Check, Event, Job, Problem, Totals},
 };
 
+/// Codes come from the server, so their number has to be bounded here.
+const MOST_WARNING_CODES: usize = 32;
 const OUTCOMES: [&str; 5] = ["destroyed", "gone", "spared", "failed", "unknown"];
 
 /// What the last pass found in one job.
@@ -30,6 +32,7 @@ struct JobState {
 #[derive(Default)]
 struct State {
     jobs: BTreeMap<String, JobState>,
+    warnings: BTreeMap<String, u32>,
     last_pass: Totals,
     pass_duration: Duration,
     /// 0 until there has been one.
@@ -99,6 +102,17 @@ impl Metrics {
             |job| job.stalest.map(|time| (Utc::now() - time).as_seconds_f64()),
         );
 
+        let warnings = Arc::clone(&state);
+        meter
+            .u64_observable_gauge("coppice.agent.last_pass_warnings")
+            .with_description("Warnings in the last pass, by their code.")
+            .with_callback(move |gauge| {
+                for (code, &count) in lock(&warnings).warnings.iter().take(MOST_WARNING_CODES) {
+                    gauge.observe(count.into(), &[KeyValue::new("code", code.clone())]);
+                }
+            })
+            .build();
+
         let counter = |name, description| meter.u64_counter(name).with_description(description).build();
         Self {
             state,
@@ -140,12 +154,12 @@ impl Metrics {
         }
     }
 
-    pub(super) fn end_pass(&mut self, totals: Totals, took: Duration) {
+    pub(super) fn end_pass(&mut self, totals: Totals, took: Duration, warnings: BTreeMap<String, u32>) {
         self.passes.add(1, &[KeyValue::new("result", result(totals.exit))]);
         let mut state = lock(&self.state);
         (state.jobs, state.last_pass, state.pass_duration) = (std::mem::take(&mut self.in_progress), totals, took);
-        // A pass that found nothing to look at has not pruned, whatever else went well.
-        if totals.exit == Exit::Done && totals.datasets > 0 {
+        state.warnings = warnings;
+        if totals.exit == Exit::Done {
             state.last_success = Utc::now().timestamp();
         }
     }

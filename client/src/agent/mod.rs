@@ -4,7 +4,7 @@ mod config;
 mod job_config;
 mod metrics;
 
-use std::{collections::HashMap, time::Duration};
+use std::{collections::BTreeMap, time::Duration};
 
 use coppice_server::internal::{Telemetry, serve_admin};
 use tokio::{
@@ -80,7 +80,7 @@ pub(crate) async fn run(
 
 async fn run_pass(config: &Config, cache: &ListingCache, stop: &CancellationToken, metrics: &mut Metrics) -> Exit {
     let started = Instant::now();
-    let mut warnings = HashMap::new();
+    let mut warnings = BTreeMap::new();
     metrics.begin_pass(&config.settings.jobs, config.interval);
     let mut listener = |event: &Event| {
         metrics.observe(event);
@@ -88,9 +88,10 @@ async fn run_pass(config: &Config, cache: &ListingCache, stop: &CancellationToke
     };
     let totals = pass::run(&config.settings, cache, stop, &mut listener).await;
     let took = Duration::from_millis(started.elapsed().as_millis() as u64);
-    metrics.end_pass(totals, took);
     let pass::Totals { datasets, kept, destroyed, would_destroy, spared, failed, refused, exit } = totals;
-    let (result, warnings, seconds) = (metrics::result(exit), warnings.values().sum::<u32>(), took.as_secs_f64());
+    let (result, codes, seconds) = (metrics::result(exit), warnings, took.as_secs_f64());
+    let warnings: u32 = codes.values().sum();
+    metrics.end_pass(totals, took, codes);
     tracing::info!(
         result,
         datasets,
@@ -108,7 +109,7 @@ async fn run_pass(config: &Config, cache: &ListingCache, stop: &CancellationToke
 }
 
 /// What was destroyed is in the audit log, so it is logged here only when debugging.
-fn log(event: &Event, warnings: &mut HashMap<String, u32>) {
+fn log(event: &Event, warnings: &mut BTreeMap<String, u32>) {
     match *event {
         Event::Warning { dataset, warning } => {
             let seen = warnings.entry(warning.code.clone()).or_default();

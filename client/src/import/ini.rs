@@ -20,18 +20,15 @@ pub(super) fn error_at(text: &str, part: &str, message: impl Into<String>) -> Pa
     ParseError::new(text, start..start + part.len(), message)
 }
 
-/// A section that is opened twice goes on where it left off, and of two values for a key the first counts.
+/// A section that is opened twice goes on where it left off, and of two values for a key the first counts. Quotes and
+/// trailing comments are part of a value.
 pub(super) fn sections(text: &str) -> Result<Vec<Section<'_>>, ParseError> {
     let mut sections: Vec<Section> = Vec::new();
     let mut current = None;
     for line in
         text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with(['#', ';']) && !is_prompt(line))
     {
-        let line = [" #", "\t#", " ;"]
-            .iter()
-            .fold(line, |line, comment| line.split(comment).next().unwrap_or(line))
-            .trim_end();
-        if let Some(name) = line.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).map(str::trim) {
+        if let Some(name) = line.strip_prefix('[').and_then(|rest| rest.split_once(']')).map(|(name, _)| name.trim()) {
             current = sections.iter().position(|section| section.name == name).or(Some(sections.len()));
             if current == Some(sections.len()) {
                 sections.push(Section { name, entries: Vec::new() });
@@ -44,7 +41,7 @@ pub(super) fn sections(text: &str) -> Result<Vec<Section<'_>>, ParseError> {
             .and_then(|at| sections.get_mut(at))
             .ok_or_else(|| error_at(text, line, "expected a `[section]` before this"))?;
         if section.get(key.trim()).is_none() {
-            section.entries.push((key.trim(), value.trim().trim_matches(['"', '\'', '“', '”'])));
+            section.entries.push((key.trim(), value.trim()));
         }
     }
     Ok(sections)

@@ -70,11 +70,11 @@ pub(crate) fn sanoid(text: &str) -> Result<Imported, ParseError> {
 }
 
 fn is_true(value: &str) -> bool {
-    ["1", "true", "yes", "on"].iter().any(|word| value.eq_ignore_ascii_case(word))
+    ["1", "true", "True", "TRUE", "yes", "Yes", "YES", "on", "On", "ON"].contains(&value)
 }
 
 fn is_false(value: &str) -> bool {
-    ["", "0", "false", "no", "off"].iter().any(|word| value.eq_ignore_ascii_case(word))
+    ["", "0", "false", "False", "FALSE", "no", "No", "NO", "off", "Off", "OFF"].contains(&value)
 }
 
 fn is_below(path: &str, ancestor: &str) -> bool {
@@ -86,6 +86,12 @@ impl Reader<'_> {
         let known = || PRUNING_KEYS.split(' ').chain(OTHER_KEYS.split(' '));
         for &(key, value) in &section.entries {
             let note = match key.to_ascii_lowercase().as_str() {
+                "recursive" | "use_template" | "path" | "process_children_only" | "skip_children" | "autoprune"
+                    if value.contains(['#', ';', '"', '\'', '“']) =>
+                {
+                    let message = "sanoid takes a trailing comment or quotes for part of the value, so this line does not do what it says. Write what is meant, with neither";
+                    return Err(error_at(self.text, value, message));
+                }
                 "prune_defer" if value != "0" => "coppice prunes however full the pool is",
                 "pruning_script" if !value.is_empty() => "coppice runs no scripts; read its audit log instead",
                 "pre_pruning_script" if !value.is_empty() => {
@@ -116,6 +122,10 @@ impl Reader<'_> {
         let number = |key: &str, known: u64| {
             let read = |value: &str| {
                 value
+                    .split(['#', ';'])
+                    .next()
+                    .unwrap_or(value)
+                    .trim()
                     .parse::<u32>()
                     .map_err(|_| error_at(self.text, value, format!("expected a whole number for {key}")))
             };

@@ -5,7 +5,10 @@ use coppice_policy::{
     text::{Document, Node, ParseError, quoted},
 };
 
-use super::{Imported, ImportedJob, zrepl_filter::Filter};
+use super::{
+    Imported, ImportedJob,
+    zrepl_filter::{Filter, overlap},
+};
 
 const HAND_OVER: &str = "zrepl goes on taking snapshots and replicating. To turn off its pruning, make each keep list \
     `[{type: regex, regex: \".*\"}]`, or in the old format set `policy: noprune`.";
@@ -68,7 +71,8 @@ impl Imported {
         if sending.is_none() && kind.text()? != "pull" {
             require(job, "filesystems")?;
         }
-        let receiving = root.map(|root| Filter::of(&format!("{root}/*<"), job)).transpose()?;
+        let other_roots = jobs.iter().filter_map(|job| text_at(job, &["root_fs"]));
+        let receiving = root.map(|root| Filter::below(&root, other_roots, job)).transpose()?;
         for (key, side, filter) in
             [("keep", "", &sending), ("keep_sender", " sender", &sending), ("keep_receiver", " receiver", &receiving)]
         {
@@ -85,6 +89,9 @@ impl Imported {
             }
             if policy.is_scoped(false) {
                 self.notes.push(format!("under {key} of {name}, zrepl destroys snapshots that no regex matches, and coppice keeps them. To destroy them, set `exact: true` and `all_snapshots: true`"));
+            }
+            if key == "keep_receiver" {
+                self.notes.push(format!("zrepl skips a received dataset that the sender no longer has, and {name} receiver does not. Exclude any that is the last copy"));
             }
             self.add(&format!("{name}{side}"), filter.as_ref(), &policy);
         }
@@ -121,7 +128,20 @@ impl Imported {
             self.notes.push(format!("{name} prunes another host, whose datasets this file does not name. Its job is at the end, as a comment"));
             return self.elsewhere.push(ImportedJob { datasets: vec!["POOL/DATASET<".into()], ..job });
         };
-        for (number, (mut datasets, exclude)) in (1..).zip(filter.selections()) {
+        let selections = filter.selections();
+        let overlaps = |other: &&ImportedJob| {
+            selections
+                .iter()
+                .flat_map(|(datasets, _)| datasets)
+                .any(|own| other.datasets.iter().any(|theirs| own != theirs && overlap(own, theirs)))
+        };
+        if let Some(other) = self.jobs.iter().find(overlaps) {
+            self.notes.push(format!(
+                "{name} and {} may share datasets. In zrepl both prune those, and here only the more specific does",
+                other.name
+            ));
+        }
+        for (number, (mut datasets, exclude)) in (1..).zip(selections) {
             for other in &self.jobs {
                 for pattern in datasets.extract_if(.., |pattern| other.datasets.contains(pattern)) {
                     self.notes.push(format!("{name} also prunes {pattern}. A dataset has one job in coppice, which is {}; merge their rules by hand", other.name));

@@ -11,8 +11,18 @@ pub(super) type Selection = (Vec<String>, Vec<String>);
 pub(super) struct Filter(Vec<(DatasetPattern, bool)>);
 
 impl Filter {
-    pub(super) fn of(pattern: &str, place: &Node) -> Result<Self, ParseError> {
-        Ok(Self(vec![(pattern.parse().map_err(|message| place.error(message))?, true)]))
+    /// What a job has received under `root`, without what other jobs receive further down.
+    pub(super) fn below<'r>(
+        root: &str,
+        other_roots: impl Iterator<Item = &'r str>,
+        job: &Node,
+    ) -> Result<Self, ParseError> {
+        let nested = other_roots
+            .filter(|other| other.starts_with(&format!("{root}/")))
+            .map(|other| (format!("{other}<"), false));
+        let entry =
+            |(pattern, passes): (String, bool)| Ok((pattern.parse().map_err(|message| job.error(message))?, passes));
+        [(format!("{root}/*<"), true)].into_iter().chain(nested).map(entry).collect::<Result<_, _>>().map(Self)
     }
 
     /// A filter, or the sending side of an old `mapping`.
@@ -43,9 +53,6 @@ impl Filter {
     pub(super) fn selections(&self) -> Vec<Selection> {
         let patterns =
             |passing| self.0.iter().filter(move |&&(_, passes)| passes == passing).map(|(pattern, _)| pattern);
-        let is_inside = |inner: &DatasetPattern, outer: &DatasetPattern| {
-            inner.specificity() > outer.specificity() && inner.root().is_some_and(|root| outer.matches(root.as_str()))
-        };
         let (nested, plain): (Vec<_>, Vec<_>) =
             patterns(true).partition(|pattern| patterns(false).any(|blocked| is_inside(pattern, blocked)));
         let selection = |passing: &[&DatasetPattern]| {
@@ -63,4 +70,16 @@ impl Filter {
 fn passes(result: &Node) -> Result<bool, ParseError> {
     let text = result.text()?;
     Ok(result.boolean().unwrap_or(!["!", "omit"].contains(&text)))
+}
+
+fn is_inside(inner: &DatasetPattern, outer: &DatasetPattern) -> bool {
+    inner.specificity() > outer.specificity() && inner.root().is_some_and(|root| outer.matches(root.as_str()))
+}
+
+pub(super) fn overlap(first: &str, second: &str) -> bool {
+    first
+        .parse()
+        .ok()
+        .zip(second.parse().ok())
+        .is_some_and(|(first, second)| is_inside(&first, &second) || is_inside(&second, &first))
 }

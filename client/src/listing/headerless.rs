@@ -37,7 +37,9 @@ impl Profile {
         }
         let number = numbers::whole(cell);
         let is_time = dates::read(cell).is_ok_and(|reading| match reading {
-            Reading::Certain(Stamp::Epoch(time)) => cell.len() <= 13 && (2000..2100).contains(&time.year()),
+            Reading::Certain(Stamp::Epoch(time)) => {
+                number.is_none_or(|number| number < 1 << 50) && (2000..2100).contains(&time.year())
+            }
             _ => true,
         });
         let is_size =
@@ -66,7 +68,7 @@ impl Profile {
         let is_size = all(self.sectors) && !all(self.zeros) && (self.values > 2 || !mostly(self.times));
         Ok(if self.values == 0 || mostly(self.sizes) || is_size && !all(self.times) {
             None
-        } else if self.names > 0 {
+        } else if mostly(self.names) {
             Some(Column::Name)
         } else if is_size {
             return Err(());
@@ -107,7 +109,8 @@ pub(super) fn headings(body: Body) -> Result<Vec<Option<Heading>>, Fault> {
     })?;
     let known =
         |columns: &[Column]| Ok((0..profiles.len()).map(|at| columns.get(at).copied().map(Heading::of)).collect());
-    match &profiles[..] {
+    let filled = profiles.iter().rposition(|profile| profile.values > 0).map_or(0, |last| last + 1);
+    match &profiles[..filled] {
         [name, property, _] | [name, property, _, _] if name.names > 0 && property.says_creation => {
             return known(&[Column::Name, Column::Property, Column::Value]);
         }

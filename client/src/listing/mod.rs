@@ -12,9 +12,10 @@ mod numbers;
 mod restic_table;
 mod table;
 
-use std::fmt;
+use std::{borrow::Cow, fmt};
 
 use coppice_policy::{Inventory, Zone, text::is_prompt};
+use regex::Regex;
 
 pub(crate) use self::dates::DateOrder;
 use self::{builder::Builder, columns::Row};
@@ -58,7 +59,8 @@ struct Fault(usize, String);
 type Sink<'s> = &'s mut dyn FnMut(&Row) -> Result<(), Fault>;
 
 pub(crate) fn read(text: &str, options: &Options) -> Result<Listing, ListingError> {
-    let text = without_trailing_prompts(text);
+    let uncoloured = without_colours(text);
+    let text = without_trailing_prompts(&uncoloured);
     let read_with = |order| {
         let mut builder = Builder::new(text, options, order);
         cut(text, options, &mut |row| builder.add(row))?;
@@ -105,6 +107,14 @@ fn is_filler(line: &str) -> bool {
     line.bytes().all(|byte| b" \t,;|\"".contains(&byte))
         || line.starts_with("# ")
         || !line.contains('\t') && is_prompt(line)
+}
+
+/// `zfs list` can print its header in bold. JSON has no bare escape character, so its strings are left alone.
+fn without_colours(text: &str) -> Cow<'_, str> {
+    if !text.contains('\x1b') {
+        return text.into();
+    }
+    Regex::new("\x1b\\[[0-9;]*m").map_or(text.into(), |colour| colour.replace_all(text, ""))
 }
 
 fn without_trailing_prompts(mut text: &str) -> &str {

@@ -13,6 +13,13 @@ pub(super) fn digits(text: &str) -> Option<Cow<'_, str>> {
         .and_then(|text| text.strip_suffix('"'))
         .unwrap_or(text)
         .trim_start_matches(['\'', '+']);
+    if let Some((mantissa, exponent)) = text.split_once(['E', 'e']) {
+        // Scientific notation is exact only if it still has every digit.
+        let (first, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
+        let (digits, zeros) = fraction.split_at_checked(exponent.parse().ok()?)?;
+        let all = format!("{first}{digits}");
+        return (is_digits(first) && is_digits(&all) && zeros.bytes().all(|byte| byte == b'0')).then(|| all.into());
+    }
     let whole = [".0", ".00", ",0", ",00"].iter().find_map(|zero| text.strip_suffix(zero)).unwrap_or(text);
     let Some(separator) = whole.chars().find(|c| !c.is_ascii_digit()) else {
         return is_digits(whole).then_some(whole.into());

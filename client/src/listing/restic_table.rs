@@ -1,6 +1,6 @@
 //! The table that `restic snapshots` prints, in which one snapshot can take several lines.
 
-use unicode_width::UnicodeWidthChar;
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use super::{
     Fault, PREAMBLE_LINES, Sink,
@@ -26,8 +26,10 @@ pub(super) fn is_one(text: &str) -> bool {
 pub(super) fn cut(text: &str, sink: Sink) -> Result<(), Fault> {
     let mut lines = content_lines(text, 0).peekable();
     while let Some((at, header)) = lines.find(|(_, line)| is_header(line)) {
-        let titles: Vec<_> =
-            header.split_whitespace().map(|title| (offset_of(title, header), title.to_ascii_lowercase())).collect();
+        let titles: Vec<_> = header
+            .split_whitespace()
+            .map(|title| (header[..offset_of(title, header)].width(), title.to_ascii_lowercase()))
+            .collect();
         if !titles.iter().any(|(_, title)| title == "paths" || title == "directory") {
             return Err(Fault(
                 at,
@@ -41,6 +43,12 @@ pub(super) fn cut(text: &str, sink: Sink) -> Result<(), Fault> {
             let (at, line) = lines.next().ok_or_else(|| truncated("the table has no closing line"))?;
             if is_rule(line) {
                 break;
+            }
+            if titles.iter().any(|&(column, _)| column > 0 && !between(line, column - 1, Some(column)).is_empty()) {
+                return Err(Fault(
+                    at,
+                    "this line does not line up with the header; run `restic snapshots --json`".into(),
+                ));
             }
             let cell = |title: &str| {
                 titles
@@ -89,12 +97,6 @@ struct Snapshot<'a> {
 
 impl<'a> Snapshot<'a> {
     fn into_row(self) -> Result<Row<'a>, Fault> {
-        if !self.id.bytes().all(|byte| byte.is_ascii_hexdigit()) {
-            return Err(Fault(
-                self.at,
-                "this line does not line up with the header; run `restic snapshots --json`".into(),
-            ));
-        }
         let texts = [(Column::Name, self.id), (Column::Time, self.time), (Column::Host, self.host)]
             .map(|(column, text)| (column, Cell::Text(text.into())));
         let mut row = Row::at(self.at);

@@ -80,6 +80,14 @@ pub(super) fn cut(text: &str, options: &Options, sink: Sink) -> Result<(), Fault
     let (body, names, headings) =
         match content_lines(text, 0).take(PREAMBLE_LINES).find_map(|(at, line)| Some((at, line, header(line)?))) {
             Some((at, line, (layout, names))) => {
+                if let Some((row, _)) =
+                    content_lines(&text[..at], 0).find(|(_, line)| line.contains('/') && could_be_a_row(line))
+                {
+                    return Err(Fault(
+                        row,
+                        "this looks like a version, yet it stands above the header; move or remove it".into(),
+                    ));
+                }
                 let headings = read_headings(&names).map_err(|message| Fault(at, message))?;
                 (Body { text, start: at + line.len(), layout }, names, headings)
             }
@@ -187,14 +195,18 @@ fn header(line: &str) -> Option<(Layout, Vec<String>)> {
     delimited.chain(aligned).find(|(_, names)| is_header(names))
 }
 
-fn headerless_body<'a>(text: &'a str, columns: &[String]) -> Result<Body<'a>, Fault> {
-    // A title can have an `@` too, but then seldom a tab or a number after it.
-    let is_row = |line: &str| {
-        !columns.is_empty()
-            || line.contains(['@', '#'])
-                && (line.contains('\t')
-                    || line.trim_end().ends_with(|c: char| c.is_ascii_digit() || c == '-' || c == '"'))
+/// A title can have an `@` too, but then seldom a value after it.
+fn could_be_a_row(line: &str) -> bool {
+    let has_values = |delimiter: &u8| {
+        line.split(char::from(*delimiter)).skip(1).any(|cell| cell.contains(|c: char| c.is_ascii_digit()))
     };
+    line.contains(['@', '#'])
+        && !line.starts_with('#')
+        && (DELIMITERS.iter().any(has_values) || aligned::shape(line).0 > 1)
+}
+
+fn headerless_body<'a>(text: &'a str, columns: &[String]) -> Result<Body<'a>, Fault> {
+    let is_row = |line: &str| !columns.is_empty() || could_be_a_row(line);
     let preamble = || content_lines(text, 0).take(PREAMBLE_LINES);
     let found = preamble().find(|(_, line)| is_row(line)).or_else(|| preamble().find(|(_, line)| line.contains('@')));
     let (start, first) = found.ok_or_else(|| {

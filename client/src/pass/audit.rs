@@ -9,6 +9,7 @@ use std::{
 
 use chrono::{SecondsFormat, Utc};
 use coppice_proto::v1::Reason;
+use rustix::fs::{OFlags, fcntl_setfl};
 use serde::Serialize;
 
 use super::report::Condemned;
@@ -84,13 +85,20 @@ impl AuditLog {
     ) -> Result<(), Failure> {
         let write = || -> io::Result<()> {
             // Opened each time, so that a rotated log needs no signal.
-            let mut file = OpenOptions::new().create(true).read(true).append(true).mode(0o640).open(&self.path)?;
+            // Without waiting, a pipe that nobody reads fails at once.
+            let mut file = OpenOptions::new()
+                .create(true)
+                .append(true)
+                .mode(0o640)
+                .custom_flags(OFlags::NONBLOCK.bits() as i32)
+                .open(&self.path)?;
+            fcntl_setfl(&file, OFlags::APPEND)?;
             let found = file.metadata()?;
             let mut lines = Vec::new();
             // A crash can leave half a line, which must not take the next record with it.
             let mut last = *b"\n";
             if found.is_file() && found.len() > 0 {
-                file.read_exact_at(&mut last, found.len() - 1)?;
+                File::open(&self.path)?.read_exact_at(&mut last, found.len() - 1)?;
             }
             lines.extend((last != *b"\n").then_some(b'\n'));
             let time = &Utc::now().to_rfc3339_opts(SecondsFormat::Millis, true);

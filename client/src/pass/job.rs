@@ -2,7 +2,7 @@
 
 use std::{path::PathBuf, time::Duration};
 
-use super::{Brake, DatasetPattern};
+use super::{Brake, DatasetPattern, pattern::Specificity};
 use crate::{
     retention::Retention,
     service::ServerSettings,
@@ -43,6 +43,17 @@ pub(crate) struct Job {
     pub(crate) dry_run: bool,
 }
 
+impl Job {
+    /// How closely its best pattern fits a dataset, excluded or not.
+    pub(super) fn fit(&self, dataset: &Dataset) -> Option<Specificity> {
+        self.datasets.iter().filter(|pattern| pattern.matches(dataset.as_str())).map(DatasetPattern::specificity).max()
+    }
+
+    pub(super) fn excludes(&self, dataset: &Dataset) -> bool {
+        self.exclude.iter().any(|pattern| pattern.matches(dataset.as_str()))
+    }
+}
+
 /// The other side of a replication, whichever way that runs.
 #[derive(Clone, Debug)]
 pub(crate) struct Replica {
@@ -57,13 +68,9 @@ pub(crate) struct Replica {
 ///
 /// What the best job excludes is left alone. It does not fall to a broader job, which may keep less.
 pub(super) fn job_for<'j>(jobs: &'j [Job], dataset: &Dataset) -> Result<Option<usize>, [&'j str; 2]> {
-    let fit = |job: &Job| {
-        job.datasets.iter().filter(|pattern| pattern.matches(dataset.as_str())).map(DatasetPattern::specificity).max()
-    };
-    let Some(best) = jobs.iter().filter_map(fit).max() else { return Ok(None) };
-    let takes =
-        |job: &Job| fit(job) == Some(best) && !job.exclude.iter().any(|pattern| pattern.matches(dataset.as_str()));
-    let mut takers = jobs.iter().enumerate().filter(|(_, job)| takes(job));
+    let Some(best) = jobs.iter().filter_map(|job| job.fit(dataset)).max() else { return Ok(None) };
+    let mut takers =
+        jobs.iter().enumerate().filter(|(_, job)| job.fit(dataset) == Some(best) && !job.excludes(dataset));
     match (takers.next(), takers.next()) {
         (Some((_, first)), Some((_, second))) => Err([&first.name, &second.name]),
         (only, _) => Ok(only.map(|(index, _)| index)),

@@ -1,5 +1,7 @@
 //! The first stage of a pass: each dataset's versions, as the pool has them now.
 
+use std::cell::Cell;
+
 use chrono::{DateTime, Utc};
 use coppice_policy::{Inventory, Kind};
 
@@ -14,6 +16,9 @@ use crate::{
     zfs::{ZfsError, rows},
 };
 
+/// Enough to find, by halving, the one dataset in a group whose listing takes too long.
+const MOST_TIMEOUTS: u32 = 9;
+
 pub(super) struct Listed<'a> {
     pub(super) assignment: &'a Assignment<'a>,
     pub(super) inventory: Inventory,
@@ -24,13 +29,14 @@ pub(super) struct Lister<'a, 'r> {
     pub(super) cache: &'a ListingCache,
     pub(super) reporter: &'a Reporter<'r>,
     pub(super) surveyed: DateTime<Utc>,
+    pub(super) timeouts: Cell<u32>,
 }
 
 impl<'a> Lister<'a, '_> {
     /// From the cache. A replica can change at any time, so a dataset that has one is always listed.
     pub(super) fn recall(&self, assignment: &'a Assignment) -> Option<Listed<'a>> {
         let listing = self.cache.get(&assignment.dataset, &assignment.state).filter(|_| assignment.peers.is_empty())?;
-        Some(Listed { assignment, inventory: self.inventory(assignment, &listing, &[]).ok()? })
+        Some(Listed { assignment, inventory: inventory(assignment, &listing, &[]).ok()? })
     }
 
     /// Reports and leaves out the datasets that cannot be listed.
@@ -51,7 +57,7 @@ impl<'a> Lister<'a, '_> {
                 })
             });
             let holdings: Result<Vec<_>, Problem> = holdings.collect();
-            match holdings.and_then(|holdings| Ok(self.inventory(assignment, &listing, &holdings)?)) {
+            match holdings.and_then(|holdings| inventory(assignment, &listing, &holdings)) {
                 Ok(inventory) => listed.push(Listed { assignment, inventory }),
                 Err(problem) => self.reporter.problem(Some(assignment.place()), problem),
             }
@@ -68,33 +74,37 @@ impl<'a> Lister<'a, '_> {
             match (self.settings.zfs.versions(&datasets).await, some) {
                 (Ok(found), _) => listings
                     .extend(some.iter().zip(found).filter_map(|(&assignment, listing)| Some((assignment, listing?)))),
-                (Err(error @ ZfsError::Unresponsive(_)), _) => return Err(Failure::failed(error)),
+                (Err(error @ ZfsError::Unresponsive(_)), [first, ..])
+                    if self.timeouts.replace(self.timeouts.get() + 1) == MOST_TIMEOUTS =>
+                {
+                    return Err(Failure::failed(format!("giving up at {}: {error}", first.dataset)));
+                }
                 (Err(error), [only]) => self.reporter.problem(Some(only.place()), Failure::failed(error)),
                 (Err(_), _) => pending.extend([&some[some.len() / 2..], &some[..some.len() / 2]]),
             }
         }
         Ok(listings)
     }
+}
 
-    fn inventory(&self, assignment: &Assignment, listing: &str, peers: &[&Holdings]) -> Result<Inventory, Failure> {
-        let rows = rows(listing).map_err(Failure::failed)?;
-        let (bases, reached): (Vec<_>, Vec<_>) = peers.iter().map(|peer| peer.bases(&rows)).unzip();
-        for (peer, _) in assignment.peers.iter().zip(&reached).filter(|(_, reached)| reached.is_none()) {
-            let message = format!(
-                "it has no version in common with its replica {}; only a full send can start that again",
-                peer.1
-            );
-            self.reporter.warn(Some(&assignment.dataset), "no-common-version", message);
-        }
-        let (bases, slowest) = (bases.concat(), reached.into_iter().min());
-        let mut inventory = Inventory::with_capacity(rows.len());
-        for row in &rows {
-            let mut version = row.version(assignment.state.pinned);
-            version.replication_base = bases.contains(&row.guid);
-            version.replicated =
-                slowest.filter(|_| row.kind == Kind::Snapshot).map(|reached| Some(row.createtxg) <= reached);
-            inventory.push(&version).map_err(|error| Failure::failed(format!("zfs list: {error}")))?;
-        }
-        Ok(inventory)
+fn inventory(assignment: &Assignment, listing: &str, peers: &[&Holdings]) -> Result<Inventory, Problem> {
+    let rows = rows(listing).map_err(Failure::failed)?;
+    let (bases, reached): (Vec<_>, Vec<_>) = peers.iter().map(|peer| peer.bases(&rows)).unzip();
+    // The replica that was meant may be another, and its base among those that would go.
+    if let Some(((_, peer), _)) = assignment.peers.iter().zip(&bases).find(|(_, bases)| bases.is_empty()) {
+        let message = format!(
+            "it has no version in common with its replica {peer}; name the right one, or start it again with a full send"
+        );
+        return Err(Refusal::new(Check::Replica, message).into());
     }
+    let (bases, slowest) = (bases.concat(), reached.into_iter().min());
+    let mut inventory = Inventory::with_capacity(rows.len());
+    for row in &rows {
+        let mut version = row.version(assignment.state.pinned);
+        version.replication_base = bases.contains(&row.guid);
+        version.replicated =
+            slowest.filter(|_| row.kind == Kind::Snapshot).map(|reached| Some(row.createtxg) <= reached);
+        inventory.push(&version).map_err(|error| Failure::failed(format!("zfs list: {error}")))?;
+    }
+    Ok(inventory)
 }

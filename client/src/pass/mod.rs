@@ -50,9 +50,10 @@ use crate::{
 /// Datasets in one `zfs list`.
 const GROUP_SIZE: usize = 256;
 
-/// Cancelled on SIGTERM or SIGINT.
+/// Cancelled on SIGTERM or SIGINT. A hangup, as from a terminal that was closed, no longer ends the process.
 pub(crate) fn stop_on_signal() -> io::Result<CancellationToken> {
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    drop(signal(SignalKind::hangup())?);
     let stop = CancellationToken::new();
     let guard = stop.clone().drop_guard();
     tokio::spawn(async move {
@@ -101,7 +102,7 @@ async fn run_stages(
     };
     reporter.tell(Event::Found(assignments.len()));
 
-    let lister = Lister { settings, cache, reporter, surveyed };
+    let lister = Lister { settings, cache, reporter, surveyed, timeouts: Default::default() };
     let judge = Mutex::new(Judge { service, reporter });
     let mut reaper =
         Reaper { settings, reporter, destroyer: Destroyer::new(&settings.zfs, settings.channel_programs), audit, stop };

@@ -12,7 +12,7 @@ pub(crate) struct DatasetPattern {
     subtree: bool,
 }
 
-/// More levels win; then more without a wildcard; then more that are not only one; then a dataset over a tree.
+/// More levels without a wildcard win; then more that are not only one; then more levels; then a dataset over a tree.
 pub(crate) type Specificity = (usize, usize, usize, bool);
 
 impl DatasetPattern {
@@ -28,7 +28,7 @@ impl DatasetPattern {
 
     pub(crate) fn specificity(&self) -> Specificity {
         let count = |test: fn(&&String) -> bool| self.levels.iter().filter(test).count();
-        (self.levels.len(), count(|level| !level.contains('*')), count(|level| *level != "*"), !self.subtree)
+        (count(|level| !level.contains('*')), count(|level| *level != "*"), self.levels.len(), !self.subtree)
     }
 
     /// The deepest dataset at or below which all its matches lie, or `None` if they can be in any pool.
@@ -102,7 +102,7 @@ mod tests {
 
     #[test]
     fn the_narrower_pattern_is_the_more_specific() {
-        let ranked = ["<", "tank<", "tank/*<", "tank/*", "tank/a*", "tank/a<", "tank/a", "tank/a/*<"];
+        let ranked = ["<", "*/*/*", "tank<", "tank/*<", "tank/*", "tank/a*", "tank/a<", "tank/a", "tank/a/*<"];
         assert!(ranked.map(|text| pattern(text).specificity()).is_sorted_by(|a, b| a < b));
     }
 }

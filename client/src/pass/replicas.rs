@@ -10,11 +10,13 @@ use crate::zfs::{Dataset, Row, Zfs, ZfsCommand, ZfsError, batches, guids_to_resu
 /// A dataset on the other side of a replication, and how to reach it.
 pub(super) type Peer = (Option<ZfsCommand>, Dataset);
 
-/// Those that the job names for a dataset, and where the dataset is itself some job's replica, that job's source.
-pub(super) fn peers(jobs: &[Job], job: &Job, dataset: &Dataset) -> Vec<Peer> {
-    let named = job
-        .replicas
+/// Those named by any job that covers a dataset, even a broader one than its own; and where the dataset is itself some
+/// job's replica, that job's source.
+pub(super) fn peers(jobs: &[Job], dataset: &Dataset) -> Vec<Peer> {
+    let named = jobs
         .iter()
+        .filter(|job| job.fit(dataset).is_some() && !job.excludes(dataset))
+        .flat_map(|job| &job.replicas)
         .filter_map(|replica| Some((replica.zfs.clone(), dataset.moved(&replica.of, &replica.dataset)?)));
     let local = || jobs.iter().flat_map(|job| &job.replicas).filter(|replica| replica.zfs.is_none());
     let sources = local().filter_map(|replica| Some((None, dataset.moved(&replica.dataset, &replica.of)?)));
@@ -84,8 +86,8 @@ impl Holdings {
 
     /// The GUIDs that must stay here, and the `createtxg` up to which the peer is up to date.
     ///
-    /// A receiver needs the base as a snapshot, while a bookmark will do for a sender. Unless this side is plainly
-    /// ahead, and so the sender, the newest that would serve either way stays.
+    /// A receiver needs the base as a snapshot, while a bookmark will do for a sender. The newest that would serve
+    /// either way stays, unless this side has a bookmark of the peer's newest snapshot and has gone on from there.
     pub(super) fn bases(&self, local: &[Row]) -> (Vec<u64>, Option<u64>) {
         let newest = |is_common: &dyn Fn(&Row) -> bool| {
             local.iter().filter(|row| is_common(row)).max_by_key(|row| row.createtxg)
@@ -96,6 +98,7 @@ impl Holdings {
         });
         let is_ahead = as_sender.is_some_and(|base| {
             self.newest_snapshot == Some(base.guid)
+                && as_receiver.is_some_and(|older| older.createtxg < base.createtxg)
                 && newest_snapshot(local).is_some_and(|row| row.createtxg > base.createtxg)
         });
         let as_receiver = as_receiver.filter(|_| !is_ahead);

@@ -52,15 +52,15 @@ impl Lock {
     }
 }
 
-/// The first that can be written is used, so a user with no home still gets a lock and an audit log.
+/// A user with no home to write to still gets a lock and an audit log.
 fn open_default() -> Result<(PathBuf, File), Failure> {
+    if geteuid().is_root() {
+        return open_in("/var/lib/coppice".into(), false);
+    }
     let variable = |name| env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
-    let own = variable("XDG_STATE_HOME")
-        .or_else(|| Some(variable("HOME")?.join(".local/state")))
-        .map(|state| state.join("coppice"));
-    let usual = if geteuid().is_root() { Some("/var/lib/coppice".into()) } else { own };
+    let own = variable("XDG_STATE_HOME").or_else(|| Some(variable("HOME")?.join(".local/state")));
     let last_resort = || open_in(format!("/var/tmp/coppice-{}", geteuid().as_raw()).into(), true);
-    usual.and_then(|directory| open_in(directory, false).ok()).map_or_else(last_resort, Ok)
+    own.and_then(|state| open_in(state.join("coppice"), false).ok()).map_or_else(last_resort, Ok)
 }
 
 /// In a `shared` place, anyone could have made the directory first.

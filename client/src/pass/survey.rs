@@ -3,13 +3,13 @@
 use std::{borrow::Cow, collections::BTreeMap};
 
 use super::{
-    Job, Settings,
+    Job, Replica, Settings,
     job::job_for,
     replicas::{Peer, peers},
-    report::{Place, Reporter},
+    report::{Check, Place, Refusal, Reporter},
 };
 use crate::{
-    failure::Failure,
+    failure::{Exit, Failure},
     retention::Retention,
     zfs::{Dataset, DatasetState, ZfsError},
 };
@@ -25,6 +25,10 @@ pub(super) struct Assignment<'a> {
 }
 
 impl Assignment<'_> {
+    fn is_of(&self, job: &Job) -> bool {
+        std::ptr::eq(self.job, job)
+    }
+
     pub(super) fn place(&self) -> Place<'_> {
         Place { job: self.job, dataset: &self.dataset }
     }
@@ -41,14 +45,16 @@ pub(super) async fn survey<'a>(
     reporter: &Reporter<'_>,
 ) -> Result<Vec<Assignment<'a>>, Failure> {
     let mut assignments = Vec::new();
-    for (dataset, state) in find_datasets(settings, reporter).await? {
+    let found = find_datasets(settings, reporter).await?;
+    let datasets: Vec<_> = found.keys().cloned().collect();
+    for (dataset, state) in found {
         match job_for(&settings.jobs, &dataset) {
             Ok(None) => {}
             Ok(Some(index)) => {
                 let job = &settings.jobs[index];
                 assignments.push(Assignment {
                     job,
-                    peers: peers(&settings.jobs, job, &dataset),
+                    peers: peers(&settings.jobs, &dataset),
                     dataset,
                     state,
                     policy_name: None,
@@ -62,12 +68,30 @@ pub(super) async fn survey<'a>(
             }
         }
     }
-    for job in
-        settings.jobs.iter().filter(|&job| !assignments.iter().any(|assignment| std::ptr::eq(assignment.job, job)))
-    {
-        if reporter.totals().failed == 0 {
-            reporter.warn(None, "no-datasets", format!("the job {} has no dataset", job.name));
+    for job in &settings.jobs {
+        warn_of_slips(job, &datasets, &assignments, reporter);
+        // A replica that pairs with nothing protects nothing, and the dataset that was meant would lose its base.
+        let is_paired = |replica: &&Replica| {
+            datasets
+                .iter()
+                .any(|dataset| job.fit(dataset).is_some() && dataset.moved(&replica.of, &replica.of).is_some())
+        };
+        if let Some(replica) = job
+            .replicas
+            .iter()
+            .find(|replica| !is_paired(replica))
+            .filter(|_| assignments.iter().any(|each| each.is_of(job)))
+        {
+            let message = format!(
+                "the job {} has a replica of {}, and no such dataset; it prunes nothing until that is mended",
+                job.name, replica.of
+            );
+            reporter.problem(None, Refusal::new(Check::Replica, message));
+            assignments.retain(|each| !each.is_of(job));
         }
+    }
+    if assignments.is_empty() && reporter.totals().exit == Exit::Done {
+        return Err(Failure::failed("no job has a dataset, so nothing is pruned"));
     }
     let mut pools: Vec<_> =
         assignments.iter().filter(|each| each.job.policy_property).map(|each| each.dataset.pool()).collect();
@@ -79,6 +103,30 @@ pub(super) async fn survey<'a>(
         }
     }
     Ok(assignments)
+}
+
+fn warn_of_slips(job: &Job, datasets: &[Dataset], assignments: &[Assignment], reporter: &Reporter) {
+    let own = || assignments.iter().filter(|each| each.is_of(job)).map(|each| &each.dataset);
+    if own().next().is_none() && reporter.totals().exit == Exit::Done {
+        reporter.warn(None, "no-datasets", format!("the job {} has no dataset", job.name));
+    }
+    // What lies below a dataset is often nothing yet.
+    for pattern in job.exclude.iter().filter(|pattern| !pattern.to_string().ends_with("/*<")) {
+        if !datasets.iter().any(|dataset| pattern.matches(dataset.as_str())) {
+            reporter.warn(
+                None,
+                "exclude-matches-none",
+                format!("the job {} excludes {pattern}, which matches no dataset", job.name),
+            );
+        }
+    }
+    for each in assignments.iter().filter(|each| each.is_of(job) && each.state.pinned) {
+        reporter.warn(
+            Some(&each.dataset),
+            "dataset-pinned",
+            "coppice:protect is set on it or above it, so nothing of it is pruned".into(),
+        );
+    }
 }
 
 /// A root that is missing is reported, and does not keep the others from being pruned.

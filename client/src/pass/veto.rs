@@ -1,9 +1,9 @@
 //! The host's own check of an answer. It trusts nothing in it, and knows no retention rule.
 
-use std::{sync::Arc, time::Duration};
+use std::{num::NonZeroU64, sync::Arc, time::Duration};
 
 use chrono::{DateTime, Utc};
-use coppice_policy::{Inventory, Kind, Version, describe_duration, text::counted};
+use coppice_policy::{Count, Inventory, Kind, Version, describe_duration, text::counted};
 use coppice_proto::v1::DecideResponse;
 
 use super::{
@@ -50,6 +50,12 @@ impl Case<'_> {
         let witness = ranked().filter(|&index| !rulings[index].destroy).max_by_key(by_createtxg);
         let witness = witness.and_then(|index| Target::new(versions[index].name, versions[index].guid)).map(Arc::new);
 
+        let stays = |index: &usize| {
+            in_scope[*index] && versions[*index].kind == Some(Kind::Bookmark) && !rulings[*index].destroy
+        };
+        let kept_bookmarks = NonZeroU64::new((0..versions.len()).filter(stays).count() as u64).map(Count::Number);
+        let lacks_bookmarks = kept_bookmarks.is_none() || kept_bookmarks < self.retention.least_bookmarks();
+
         let mut orders = Vec::with_capacity(response.destroy.len());
         for (index, (version, ruling)) in
             versions.iter().zip(&rulings).enumerate().filter(|(_, (_, ruling))| ruling.destroy)
@@ -65,8 +71,8 @@ impl Case<'_> {
                 (version.replication_base, "the base of a replica"),
                 (markers.binary_search(&index).is_ok(), "a replication tool's marker"),
                 (
-                    version.kind == Some(Kind::Bookmark) && !self.retention.may_destroy_bookmarks(),
-                    "a bookmark, and all of those stay",
+                    version.kind == Some(Kind::Bookmark) && lacks_bookmarks,
+                    "a bookmark, and too few of those would stay",
                 ),
                 (!self.retention.adjustments.exact && newest.contains(&Some(index)), "the newest snapshot"),
                 (!self.retention.adjustments.exact && version.time > self.now, "dated in the future"),

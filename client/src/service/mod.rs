@@ -71,9 +71,21 @@ impl Service {
         };
         let requests: Vec<Bytes> = requests.map(|request| wrap_stream_request(&request).into()).collect();
         let mut unanswered = &requests[..];
-        while !unanswered.is_empty() {
-            if let Err(status) = stream(remote, &mut unanswered, &mut on_reply).await {
-                remote.recover(status).await?;
+        // A request that is too large ends the whole stream, perhaps before its turn. Sent alone, it shows which it is.
+        let mut one_by_one = false;
+        while let [_, later @ ..] = unanswered {
+            let mut sent = if one_by_one { &unanswered[..1] } else { unanswered };
+            let count = sent.len();
+            let result = stream(remote, &mut sent, &mut on_reply).await;
+            unanswered = &unanswered[count - sent.len()..];
+            match result {
+                Ok(()) => {}
+                Err(status) if status.code() != Code::ResourceExhausted => remote.recover(status).await?,
+                Err(_) if !one_by_one => one_by_one = true,
+                Err(status) => {
+                    on_reply(Reply { result: Err(status.into()), clock_skew: Some(Duration::ZERO) });
+                    (unanswered, one_by_one) = (later, false);
+                }
             }
         }
         Ok(())

@@ -109,7 +109,7 @@ impl Output {
 
     /// Whether it would fail in the same way for any of the dataset's snapshots.
     pub(super) fn is_forbidden(&self) -> bool {
-        ["permission denied", "read-only", "pool I/O is currently suspended"]
+        ["permission denied", "Permission denied", "read-only", "pool I/O is currently suspended"]
             .iter()
             .any(|phrase| self.stderr.contains(phrase))
     }

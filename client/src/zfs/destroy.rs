@@ -2,12 +2,19 @@
 //!
 //! These are the only commands that change a pool, and they take only [`Target`]s.
 
-use std::{collections::HashMap, sync::Arc};
+use std::{
+    collections::{BTreeMap, HashMap},
+    sync::Arc,
+};
 
 use coppice_policy::Kind;
 use futures_util::future::join_all;
 
-use super::{Row, Target, Zfs, ZfsError, batches, list::VERSION_COLUMNS, rows};
+use super::{
+    Outcome, Row, Target, Zfs, ZfsError, batches,
+    outcome::{CLONED, HELD, PINNED, REPLACED, UNWITNESSED},
+    rows,
+};
 
 const PROGRAM: &str = include_str!("destroy.lua");
 /// Bookmarks go one a command, and those that go at the same time share a transaction group.
@@ -20,25 +27,6 @@ pub(crate) struct Order {
     /// The newest snapshot that the decision keeps. If a rollback has since taken it, the decision no longer holds.
     pub(crate) witness: Option<Arc<Target>>,
 }
-
-/// What really happened to it.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Outcome {
-    Destroyed,
-    /// Something else had destroyed it.
-    Gone,
-    /// It changed after the listing, in the way given.
-    Spared(&'static str),
-    Failed(String),
-    /// `zfs` did not answer, and may or may not have destroyed it.
-    Unknown(String),
-}
-
-const REPLACED: Outcome = Outcome::Spared("the name now belongs to another version");
-const PINNED: Outcome = Outcome::Spared("pinned after the listing");
-const HELD: Outcome = Outcome::Spared("held after the listing");
-const CLONED: Outcome = Outcome::Spared("cloned after the listing");
-const UNWITNESSED: Outcome = Outcome::Spared("the newest kept snapshot went after the listing");
 
 pub(crate) struct Destroyer<'a> {
     zfs: &'a Zfs,
@@ -74,7 +62,7 @@ impl<'a> Destroyer<'a> {
                 self.run_program(pool, outcomes).await?;
             }
         }
-        snapshots.retain(|order| !outcomes.contains_key(order.target.name()));
+        snapshots.retain(|order| matches!(outcomes.get(order.target.name()), None | Some(Outcome::Unknown(_))));
         for dataset in snapshots.chunk_by(|a, b| a.target.dataset() == b.target.dataset()) {
             self.destroy_snapshots(dataset, outcomes).await?;
         }
@@ -103,7 +91,10 @@ impl<'a> Destroyer<'a> {
         let output = output.inspect_err(|error| mark_unknown(orders, error, outcomes))?;
         let results = serde_json::from_str::<HashMap<String, HashMap<String, String>>>(&output.stdout).ok();
         let Some(results) = results.and_then(|mut all| all.remove("return")).filter(|_| output.succeeded()) else {
-            tracing::info!(error = %output.error(), "cannot use channel programs; rechecking and destroying by name");
+            tracing::warn!(error = %output.error(), "cannot use channel programs; rechecking and destroying by name");
+            if !output.is_forbidden() {
+                mark_unknown(orders, &output.error(), outcomes);
+            }
             self.tries_programs = false;
             return Ok(());
         };
@@ -134,6 +125,7 @@ impl<'a> Destroyer<'a> {
                 let outcome = |name| if went.contains(&name) { Outcome::Destroyed } else { Outcome::Gone };
                 outcomes.extend(orders.iter().map(|order| (order.target.name(), outcome(order.target.name()))));
             } else if orders.len() > 1 && !output.is_forbidden() {
+                mark_unknown(&orders, &output.error(), outcomes);
                 let (first, second) = orders.split_at(orders.len() / 2);
                 pending.extend([second.to_vec(), first.to_vec()]);
             } else {
@@ -144,7 +136,22 @@ impl<'a> Destroyer<'a> {
     }
 
     async fn destroy_bookmarks<'o>(&self, orders: &[&'o Order], outcomes: &mut Outcomes<'o>) -> Result<(), ZfsError> {
-        let orders = self.recheck(orders, outcomes).await?;
+        // A bookmark's pin is its dataset's.
+        let (mut datasets, mut states) = (
+            orders.iter().filter_map(|order| order.target.dataset().parse().ok()).collect::<Vec<_>>(),
+            BTreeMap::new(),
+        );
+        datasets.dedup();
+        let listed = self.zfs.datasets(&datasets, false, &mut states).await;
+        if let Err(error @ ZfsError::Unresponsive(_)) = listed {
+            return Err(error);
+        }
+        let mut orders = self.recheck(orders, outcomes).await?;
+        for order in orders.extract_if(.., |order| states.get(order.target.dataset()).is_none_or(|state| state.pinned))
+        {
+            let unlisted = listed.as_ref().err().filter(|_| !states.contains_key(order.target.dataset()));
+            outcomes.insert(order.target.name(), unlisted.map_or(PINNED, |error| Outcome::Failed(error.to_string())));
+        }
         let outputs = join_all(orders.iter().map(|order| self.zfs.run(&["destroy"], [order.target.name()], ""))).await;
         let mut result = Ok(());
         for (order, output) in orders.iter().zip(outputs) {
@@ -169,8 +176,10 @@ impl<'a> Destroyer<'a> {
         error: &ZfsError,
         outcomes: &mut Outcomes<'o>,
     ) -> Result<(), ZfsError> {
-        outcomes.extend(orders.iter().map(|order| (order.target.name(), Outcome::Failed(error.to_string()))));
-        self.recheck(orders, outcomes).await.map(drop)
+        mark_unknown(orders, error, outcomes);
+        let standing = self.recheck(orders, outcomes).await?;
+        outcomes.extend(standing.iter().map(|order| (order.target.name(), Outcome::Failed(error.to_string()))));
+        Ok(())
     }
 
     /// Gives back the orders that still hold, and settles the others.
@@ -182,8 +191,7 @@ impl<'a> Destroyer<'a> {
             .collect();
         names.sort_unstable();
         names.dedup();
-        let output =
-            self.zfs.run(&["list", "-Hp", "-t", "snapshot,bookmark", "-o", VERSION_COLUMNS], names, "").await?;
+        let output = self.zfs.list_versions(&[], names).await?;
         let listed = if output.only_missed() { rows(&output.stdout) } else { Err(output.error()) };
         let found = listed.map(|rows| rows.into_iter().map(|row| (row.name, row)).collect::<HashMap<_, _>>());
         let mut standing = Vec::new();
@@ -192,6 +200,9 @@ impl<'a> Destroyer<'a> {
                 .as_ref()
                 .map_or_else(|error| Some(Outcome::Failed(error.to_string())), |found| objection(order, found))
             {
+                // A command that failed, as ssh does when its link drops, may still have done its work.
+                Some(Outcome::Gone | Outcome::Failed(_))
+                    if matches!(outcomes.get(order.target.name()), Some(Outcome::Unknown(_))) => {}
                 Some(outcome) => drop(outcomes.insert(order.target.name(), outcome)),
                 None => standing.push(order),
             }
@@ -238,25 +249,4 @@ fn comma_list<'t>(mut targets: impl Iterator<Item = &'t Target>) -> Option<Strin
     targets.try_fold(first.name().to_owned(), |list, target| {
         (target.dataset() == first.dataset()).then(|| list + "," + target.short_name())
     })
-}
-
-impl Outcome {
-    pub(crate) fn name(&self) -> &'static str {
-        match self {
-            Self::Destroyed => "destroyed",
-            Self::Gone => "gone",
-            Self::Spared(_) => "spared",
-            Self::Failed(_) => "failed",
-            Self::Unknown(_) => "unknown",
-        }
-    }
-
-    pub(crate) fn detail(&self) -> &str {
-        match self {
-            Self::Destroyed => "",
-            Self::Gone => "it no longer exists",
-            Self::Spared(why) => why,
-            Self::Failed(why) | Self::Unknown(why) => why,
-        }
-    }
 }

@@ -1,15 +1,21 @@
 //! Everything that knows the `zfs` command.
 
 mod command;
+mod datasets;
 mod destroy;
-mod list;
 mod names;
+mod outcome;
+mod pin;
 mod resume_token;
+mod versions;
 
 pub(crate) use self::{
     command::{Zfs, ZfsCommand, ZfsError, batches},
-    destroy::{Destroyer, Order, Outcome},
-    list::{DatasetState, Row, is_pin, rows},
+    datasets::DatasetState,
+    destroy::{Destroyer, Order},
     names::{Dataset, Target, is_component, short_name},
+    outcome::Outcome,
+    pin::is_pin,
     resume_token::guids_to_resume,
+    versions::{Row, rows},
 };

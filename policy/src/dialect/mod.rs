@@ -130,6 +130,7 @@ impl Policy {
     /// # Errors
     ///
     /// As [`Policy::parse`].
+    #[doc(hidden)]
     pub fn from_node(node: &Node<'_>, dialect: Option<Dialect>) -> Result<Self, ParseError> {
         if node.is_list() || node.is_map() {
             Self::from_collection(node, dialect)

@@ -15,7 +15,7 @@ pub use self::{
 use self::{gaps::Gaps, lanes::Lanes, schedule::Ticks};
 use crate::{
     Conditions, Decision, Inventory, NothingSelected, Policy, Reason, Warning, decide, inventory::cursor_job, limits,
-    model::Selector, time::Moment,
+    time::Moment,
 };
 
 const MOST_SAMPLES: i64 = 400;
@@ -254,7 +254,7 @@ impl<'a> Replay<'a> {
     ) -> Forecast {
         let oldest = self.live.iter().filter(|live| live.lane.is_some()).map(|live| live.time).min().unwrap_or(end);
         let mut warnings = last.warnings().to_vec();
-        if self.policy.rules.iter().any(|rule| matches!(rule.selector, Selector::NotReplicated { .. })) {
+        if self.policy.keeps_unreplicated() {
             let message = "the forecast takes every snapshot to be replicated at once; `not_replicated` keeps more while a link is down";
             warnings.push(Warning::new("replication-assumed", message));
         }

@@ -58,6 +58,7 @@ impl Schedule {
     }
 
     /// The most versions that a forecast from `listing` can have to report on, by which its memory can be judged.
+    #[doc(hidden)]
     pub fn most_versions(&self, listing: &Inventory) -> usize {
         let each_lane = (seconds(self.duration) / seconds(self.every).max(1)) as usize + 1;
         listing.len() + each_lane.saturating_mul(listing.series.len().max(1)).min(limits::FORECAST_VERSIONS)

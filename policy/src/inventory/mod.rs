@@ -201,6 +201,7 @@ impl Inventory {
 
     /// The memory, in bytes, that its distinct combinations of dataset, host, paths and tags cost here and in a
     /// decision. All other memory is proportional to the number of versions and the length of their names.
+    #[doc(hidden)]
     pub fn attribute_bytes(&self) -> usize {
         self.series_bytes
     }

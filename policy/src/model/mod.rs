@@ -103,6 +103,11 @@ impl Policy {
         self.keep_bookmarks = Some(count);
     }
 
+    /// Whether it has a `not_replicated` rule.
+    pub fn keeps_unreplicated(&self) -> bool {
+        self.rules.iter().any(|rule| matches!(rule.selector, Selector::NotReplicated { .. }))
+    }
+
     /// Caps what each `not_replicated` rule keeps, so that a stalled link cannot fill the pool.
     pub fn set_max_unreplicated(&mut self, most: NonZeroU64) {
         for rule in &mut self.rules {
@@ -118,6 +123,7 @@ impl Policy {
     }
 
     /// An upper estimate of its memory in bytes, by which a cache of policies can be bounded.
+    #[doc(hidden)]
     pub fn memory_bytes(&self) -> usize {
         let of_rules = self.rules.iter().flat_map(|rule| rule.matching.iter().chain(rule.claim()));
         let compiled = of_rules.chain(&self.scope.patterns).filter(|pattern| pattern.as_prefix().is_none()).count();

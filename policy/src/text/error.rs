@@ -17,6 +17,7 @@ struct Fault {
 
 impl ParseError {
     /// A fault at the bytes `span` of `text`.
+    #[doc(hidden)]
     pub fn new(text: &str, span: Range<usize>, message: impl Into<String>) -> Self {
         let start = text.floor_char_boundary(span.start);
         let span = start..text.ceil_char_boundary(span.end).max(start);

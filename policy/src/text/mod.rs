@@ -1,4 +1,6 @@
 //! Text as people save, paste and mistype it. Every reader of a user's file starts here.
+//!
+//! It is shared with coppice's own server and client, and is not part of the stable interface.
 
 mod encoding;
 mod error;
