@@ -1,8 +1,18 @@
 //! Matches a response to the versions that were sent.
 
-use coppice_policy::{Inventory, Kind, text::quoted};
-use coppice_proto::v1::{DecideResponse, Verdict, VersionKind};
+use coppice_policy::{Inventory, text::quoted};
+use coppice_proto::{
+    internal::{Identity, identity},
+    v1::{DecideResponse, Verdict},
+};
 use foldhash::HashMap;
+
+/// Where in a response a version is.
+#[derive(Clone, Copy)]
+pub(crate) struct Position {
+    pub(crate) destroy: bool,
+    pub(crate) in_list: usize,
+}
 
 #[derive(Clone, Copy)]
 pub(crate) struct Ruling<'a> {
@@ -10,41 +20,49 @@ pub(crate) struct Ruling<'a> {
     pub(crate) verdict: &'a Verdict,
 }
 
-fn identity(verdict: &Verdict) -> (&str, &str, Kind) {
-    let kind = if verdict.kind == VersionKind::Bookmark as i32 { Kind::Bookmark } else { Kind::Snapshot };
-    (&verdict.name, &verdict.dataset, kind)
-}
-
-/// The ruling on each version, by its index; or how the response fails to have each exactly once.
+/// The ruling on each version, by its index.
 pub(crate) fn rulings<'a>(inventory: &Inventory, response: &'a DecideResponse) -> Result<Vec<Ruling<'a>>, String> {
-    let (mut keep, mut destroy) = (response.keep.iter().peekable(), response.destroy.iter().peekable());
-    let in_order = (0..inventory.len()).map(|index| {
-        let is_next = |verdict: &&Verdict| inventory.identity(index) == Some(identity(verdict));
-        let kept = keep.next_if(is_next).map(|verdict| Ruling { destroy: false, verdict });
-        kept.or_else(|| destroy.next_if(is_next).map(|verdict| Ruling { destroy: true, verdict }))
-    });
-    match in_order.collect::<Option<Vec<_>>>() {
-        Some(rulings) if keep.len() + destroy.len() == 0 => Ok(rulings),
-        _ => rulings_in_any_order(inventory, response),
-    }
+    let sent: Vec<_> = (0..).map_while(|index| inventory.identity(index)).collect();
+    let [keep, destroy] = [&response.keep, &response.destroy].map(|list| list.iter().map(identity).collect::<Vec<_>>());
+    let ruling = |Position { destroy, in_list }| Ruling {
+        destroy,
+        verdict: &(if destroy { &response.destroy } else { &response.keep })[in_list],
+    };
+    Ok(positions(&sent, &keep, &destroy)?.into_iter().map(ruling).collect())
 }
 
-fn rulings_in_any_order<'a>(inventory: &Inventory, response: &'a DecideResponse) -> Result<Vec<Ruling<'a>>, String> {
-    let sent: HashMap<_, _> =
-        (0..inventory.len()).filter_map(|index| Some((inventory.identity(index)?, index))).collect();
-    let mut rulings = vec![None; inventory.len()];
-    for (destroy, list) in [(false, &response.keep), (true, &response.destroy)] {
-        for verdict in list {
-            let name = || quoted(&verdict.name);
-            let index = sent
-                .get(&identity(verdict))
-                .ok_or_else(|| format!("the answer names {}, which was not sent", name()))?;
-            if rulings[*index].replace(Ruling { destroy, verdict }).is_some() {
+/// The position of each version that was sent; or how the response fails to have each exactly once.
+pub(crate) fn positions(sent: &[Identity], keep: &[Identity], destroy: &[Identity]) -> Result<Vec<Position>, String> {
+    let (mut positions, mut next) = (Vec::with_capacity(sent.len()), [0, 0]);
+    for version in sent {
+        let goes = keep.get(next[0]) != Some(version);
+        if goes && destroy.get(next[1]) != Some(version) {
+            break;
+        }
+        positions.push(Position { destroy: goes, in_list: next[usize::from(goes)] });
+        next[usize::from(goes)] += 1;
+    }
+    if positions.len() == sent.len() && next == [keep.len(), destroy.len()] {
+        return Ok(positions);
+    }
+    positions_in_any_order(sent, keep, destroy)
+}
+
+fn positions_in_any_order(sent: &[Identity], keep: &[Identity], destroy: &[Identity]) -> Result<Vec<Position>, String> {
+    let indexes: HashMap<_, _> = sent.iter().zip(0_usize..).collect();
+    let mut positions = vec![None; sent.len()];
+    for (destroy, list) in [(false, keep), (true, destroy)] {
+        for (in_list, version) in list.iter().enumerate() {
+            let name = || quoted(version.0);
+            let index =
+                indexes.get(version).ok_or_else(|| format!("the answer names {}, which was not sent", name()))?;
+            if positions[*index].replace(Position { destroy, in_list }).is_some() {
                 return Err(format!("the answer names {} twice", name()));
             }
         }
     }
-    let missing =
-        |index| format!("the answer misses {}", quoted(inventory.identity(index).map_or("", |(name, ..)| name)));
-    rulings.into_iter().enumerate().map(|(index, ruling)| ruling.ok_or_else(|| missing(index))).collect()
+    let found = |(position, version): (Option<Position>, &Identity)| {
+        position.ok_or_else(|| format!("the answer misses {}", quoted(version.0)))
+    };
+    positions.into_iter().zip(sent).map(found).collect()
 }

@@ -3,7 +3,7 @@
 use std::num::NonZeroU64;
 
 use chrono::{DateTime, Utc};
-use coppice_policy::{Count, Inventory, Policy, Scope, Zone};
+use coppice_policy::{Count, Policy, Scope, Version, Zone};
 use coppice_proto::{
     internal::{apply_adjustments, encode_request, to_timestamp},
     v1::{DecideRequest, Dialect, PolicySource, policy_source::Source},
@@ -102,13 +102,13 @@ impl Retention {
     }
 
     /// An encoded `DecideRequest`.
-    pub(crate) fn request(&self, inventory: &Inventory, now: DateTime<Utc>) -> Vec<u8> {
+    pub(crate) fn request<'v>(&self, versions: impl Iterator<Item = Version<'v>>, now: DateTime<Utc>) -> Vec<u8> {
         let settings = DecideRequest {
             policy: Some(self.source.clone()),
             versions: Vec::new(),
             now: Some(to_timestamp(now)),
             exact: self.adjustments.exact,
         };
-        encode_request(&settings, inventory)
+        encode_request(&settings, versions)
     }
 }

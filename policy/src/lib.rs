@@ -33,7 +33,7 @@ pub use crate::{
     decide::{Conditions, Decision, NothingSelected, Reason, ReasonKind, Warning, decide},
     dialect::{Dialect, UnknownDialect},
     forecast::{Fate, Forecast, ForecastError, Gap, Outage, Schedule, forecast},
-    inventory::{Inventory, Kind, Status, Version, VersionError},
+    inventory::{Inventory, Kind, Loader, Status, Version, VersionError},
     model::{Count, CountError, Policy, Scope, ScopeError},
     text::ParseError,
     time::{DurationError, Period, Unit, UnknownZone, Zone, describe_duration, parse_duration},

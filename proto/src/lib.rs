@@ -15,6 +15,7 @@ mod error;
 mod insight;
 mod policy;
 mod request;
+mod response;
 mod schema;
 mod time;
 mod verdict;
@@ -33,6 +34,7 @@ pub mod internal {
         insight::{check_response, forecast_response, schedule},
         policy::{apply_adjustments, parse_source},
         request::{Request, encode_request, unwrap_stream_request, wrap_stream_request},
+        response::{Identity, LeanResponse, identity},
         time::{read_duration, read_time, to_duration, to_timestamp},
         verdict::{encode_verdicts, warnings},
     };

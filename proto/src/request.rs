@@ -1,14 +1,14 @@
 //! Requests in two steps: first everything but the versions, which is small; then the versions, one by one.
 
-use coppice_policy::Inventory;
+use coppice_policy::{Inventory, Loader, Version};
 use prost::Message;
 
 use crate::{
     codec::Method,
     error::Cause,
     schema::{inside, refuse_unknown, unknown_field},
-    v1::{self, Error},
-    version::{VersionReader, overwrite},
+    v1::Error,
+    version::{VersionReader, encode},
     wire::{Value, malformed, next_field, put_bytes},
 };
 
@@ -79,31 +79,30 @@ impl<'a> Request<'a> {
     /// Reads the versions. `reserve` is asked for the memory that their distinct attributes take, as they add up.
     pub fn inventory(&self, mut reserve: impl FnMut(usize) -> Result<(), Error>) -> Result<Inventory, Error> {
         const STEP: usize = 64 << 10;
-        let mut inventory = Inventory::with_capacity(self.versions);
+        let at = |index: usize, error| inside(&format!("versions[{index}]"), error);
+        let mut loader = Loader::with_capacity(self.versions);
         let (mut rest, mut reader, mut reserved) = (self.message, VersionReader::default(), 0);
         while let Some(field) = next_field(&mut rest) {
             if let (VERSIONS, Value::Bytes(version)) = field {
-                reader
-                    .read(version, &mut inventory)
-                    .map_err(|error| inside(&format!("versions[{}]", inventory.len()), error))?;
-                if inventory.attribute_bytes() > reserved + STEP {
-                    reserve(inventory.attribute_bytes() - reserved)?;
-                    reserved = inventory.attribute_bytes();
+                reader.read(version, &mut loader).map_err(|error| at(loader.so_far().len(), error))?;
+                let needed = loader.so_far().attribute_bytes();
+                if needed > reserved + STEP {
+                    reserve(needed - std::mem::replace(&mut reserved, needed))?;
                 }
             }
         }
-        Ok(inventory)
+        loader.finish().map_err(|(index, error)| at(index, Error::new(Cause::InvalidField, error.field(), &error)))
     }
 }
 
-/// Encodes a request that has no versions, with those of `inventory` added.
-pub fn encode_request(settings: &impl Message, inventory: &Inventory) -> Vec<u8> {
-    let mut encoded = settings.encode_to_vec();
-    encoded.reserve(inventory.len() * 64);
-    let mut message = v1::Version::default();
-    for version in inventory.iter() {
-        overwrite(&mut message, &version);
-        prost::encoding::message::encode(VERSIONS, &message, &mut encoded);
+/// Encodes a request that has no versions, with these added.
+pub fn encode_request<'v>(settings: &impl Message, versions: impl Iterator<Item = Version<'v>>) -> Vec<u8> {
+    let (mut encoded, mut one) = (settings.encode_to_vec(), Vec::new());
+    encoded.reserve(versions.size_hint().1.unwrap_or(0) * 72);
+    for version in versions {
+        one.clear();
+        encode(&version, &mut one);
+        put_bytes(VERSIONS, &one, &mut encoded);
     }
     encoded
 }

@@ -1,15 +1,16 @@
 //! Versions between the wire and the policy's types.
 
 use chrono::FixedOffset;
-use coppice_policy::{Inventory, Kind, Status, Version};
+use coppice_policy::{Kind, Loader, Status, Version};
 use pbjson_types::Timestamp;
+use prost::Message;
 
 use crate::{
     error::Cause,
     schema::{unknown_enum_value, unknown_field},
     time::{read_time, to_timestamp},
     v1::{self, Error, VersionKind, VersionStatus},
-    wire::{Value, malformed, next_field},
+    wire::{Value, malformed, next_field, put_bytes, put_header, put_number, put_unless_zero},
 };
 
 impl From<Kind> for VersionKind {
@@ -23,39 +24,47 @@ impl From<Kind> for VersionKind {
 
 impl From<&Version<'_>> for v1::Version {
     fn from(version: &Version<'_>) -> Self {
-        let mut message = Self::default();
-        overwrite(&mut message, version);
-        message
+        let mut encoded = Vec::new();
+        encode(version, &mut encoded);
+        Self::decode(&encoded[..]).unwrap_or_default()
     }
 }
 
-/// Reuses the strings of `message`.
-pub(crate) fn overwrite(message: &mut v1::Version, version: &Version<'_>) {
-    version.name.clone_into(&mut message.name);
-    version.dataset.clone_into(&mut message.dataset);
-    version.host.clone_into(&mut message.host);
-    version.paths.clone_into(&mut message.paths);
-    version.tags.clone_into(&mut message.tags);
-    message.time = Some(to_timestamp(version.time));
-    message.set_kind(if version.kind == Some(Kind::Bookmark) {
-        VersionKind::Bookmark
-    } else {
-        VersionKind::Unspecified
-    });
-    message.createtxg = version.createtxg;
-    message.guid = version.guid;
-    message.utc_offset_seconds = version.offset.map(|offset| offset.local_minus_utc());
-    message.protected = version.protected;
-    message.held = version.held;
-    message.cloned = version.cloned;
-    message.replication_base = version.replication_base;
-    message.replicated = version.replicated;
-    message.set_status(match version.status {
+/// Appends the fields of a `Version`.
+#[inline]
+pub(crate) fn encode(version: &Version<'_>, out: &mut Vec<u8>) {
+    let Timestamp { seconds, nanos } = to_timestamp(version.time);
+    put_bytes(1, version.name.as_bytes(), out);
+    put_header(2, 0, out);
+    let time_start = out.len();
+    put_number(1, seconds as u64, out);
+    put_unless_zero(2, nanos as u64, out);
+    out[time_start - 1] = (out.len() - time_start) as u8;
+    put_unless_zero(4, if version.kind == Some(Kind::Bookmark) { VersionKind::Bookmark as u64 } else { 0 }, out);
+    put_unless_zero(5, version.createtxg, out);
+    if version.guid != 0 {
+        out.push(6 << 3 | 1);
+        out.extend_from_slice(&version.guid.to_le_bytes());
+    }
+    if let Some(offset) = version.offset.map(|offset| offset.local_minus_utc()) {
+        put_number(7, u64::from((offset << 1 ^ offset >> 31) as u32), out);
+    }
+    for (number, text) in [(3, version.dataset), (8, version.host)].into_iter().filter(|(_, text)| !text.is_empty()) {
+        put_bytes(number, text.as_bytes(), out);
+    }
+    version.paths.iter().for_each(|path| put_bytes(9, path.as_bytes(), out));
+    version.tags.iter().for_each(|tag| put_bytes(10, tag.as_bytes(), out));
+    for (number, flag) in (11..).zip([version.protected, version.held, version.cloned, version.replication_base]) {
+        put_unless_zero(number, flag.into(), out);
+    }
+    version.replicated.into_iter().for_each(|replicated| put_number(15, replicated.into(), out));
+    let status = match version.status {
         Status::Valid => VersionStatus::Unspecified,
         Status::Invalid => VersionStatus::Invalid,
         // A status newer than this conversion counts as the one that is always kept.
         _ => VersionStatus::Incomplete,
-    });
+    };
+    put_unless_zero(16, status as u64, out);
 }
 
 /// Reads encoded `Version`s into an inventory, with no allocation for each.
@@ -84,7 +93,7 @@ impl Texts {
 }
 
 impl VersionReader {
-    pub(crate) fn read(&mut self, mut message: &[u8], inventory: &mut Inventory) -> Result<(), Error> {
+    pub(crate) fn read(&mut self, mut message: &[u8], loader: &mut Loader) -> Result<(), Error> {
         let invalid = |field, message: &str| Error::new(Cause::InvalidField, field, message);
         let text = |field, bytes| str::from_utf8(bytes).map_err(|_| invalid(field, "expected UTF-8 text"));
         let mut version = Version::new("", Default::default());
@@ -120,7 +129,7 @@ impl VersionReader {
         version.time = read_time("time", time.ok_or_else(|| invalid("time", "the time is missing"))?)?;
         version.paths = &self.paths.all[..self.paths.used];
         version.tags = &self.tags.all[..self.tags.used];
-        inventory.push(&version).map_err(|error| Error::new(Cause::InvalidField, error.field(), &error))
+        loader.push(&version).map_err(|error| Error::new(Cause::InvalidField, error.field(), &error))
     }
 }
 
@@ -153,13 +162,11 @@ fn status(number: u64) -> Result<Status, Error> {
 
 #[cfg(test)]
 mod tests {
-    use prost::Message;
-
     use super::*;
 
     /// The literal names every field, so a new one does not compile until the reader is tested with it.
     #[test]
-    fn the_reader_agrees_with_prost_on_every_field() {
+    fn the_reader_and_the_writer_agree_with_prost_on_every_field() {
         for bit in 0..5 {
             let message = v1::Version {
                 name: "x".into(),
@@ -179,9 +186,9 @@ mod tests {
                 replicated: Some(bit == 4),
                 status: [VersionStatus::Invalid, VersionStatus::Incomplete][bit % 2].into(),
             };
-            let mut inventory = Inventory::default();
-            VersionReader::default().read(&message.encode_to_vec(), &mut inventory).unwrap();
-            assert_eq!(v1::Version::from(&inventory.get(0).unwrap()), message);
+            let mut loader = Loader::with_capacity(1);
+            VersionReader::default().read(&message.encode_to_vec(), &mut loader).unwrap();
+            assert_eq!(v1::Version::from(&loader.so_far().get(0).unwrap()), message);
         }
     }
 }

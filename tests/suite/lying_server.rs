@@ -130,7 +130,7 @@ fn a_broken_stream_goes_on_where_it_broke_and_on_another_server() {
     let flaky = FakeServer::start(|number, answer| {
         Some(if number % 2 == 0 { Ok(answer) } else { Err(Status::cancelled("reset")) })
     });
-    let broken = FakeServer::start(|_, _| Some(Err(Status::unavailable("stopping"))));
+    let broken = FakeServer::start(|_, _| Some(Err(Status::resource_exhausted("a proxy's rate limit"))));
     prune(&pool, &format!("--server {},{}", broken.url, flaky.url)).exits(0).prints("3 datasets: 3 kept, 3 destroyed.");
     assert_eq!(left(&pool), "@s2, @s2, @s2");
 }

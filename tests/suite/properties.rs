@@ -136,8 +136,10 @@ fn response(text: &str, samples: &[Sample], exact: bool) -> DecideResponse {
         exact,
         ..Default::default()
     };
-    let encoded =
-        coppice_server::internal::answer_in_process(Method::Decide, &encode_request(&request, &inventory(samples)));
+    let encoded = coppice_server::internal::answer_in_process(
+        Method::Decide,
+        &encode_request(&request, inventory(samples).iter()),
+    );
     DecideResponse::decode(&encoded.unwrap()[..]).unwrap()
 }
 

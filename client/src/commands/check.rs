@@ -38,7 +38,7 @@ pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
     let inventory = args.listing.read_if_named(args.file.as_deref(), &args.policy, &retention)?;
     let request =
         CheckRequest { policy: Some(retention.source), versions: Vec::new(), every: args.every.map(to_duration) };
-    let response: CheckResponse = service.call(Method::Check, encode_request(&request, &inventory)).await?;
+    let response: CheckResponse = service.call(Method::Check, encode_request(&request, inventory.iter())).await?;
     if args.json {
         output::json(&response)?;
         return Ok(Exit::Done);

@@ -22,7 +22,7 @@ use crate::{
     output::{self, Line, write_table},
     retention::Retention,
     service::{ServerSettings, Service},
-    zfs::{Dataset, Zfs, batches, rows},
+    zfs::{Dataset, Zfs, batches},
 };
 
 #[derive(clap::Args)]
@@ -81,8 +81,8 @@ pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
         list_live(&args.zfs.zfs(), &args.datasets, args.recursive).await.map_err(Failure::failed)?
     };
     let now = args.now.unwrap_or_else(Utc::now);
-    let before: DecideResponse = service.call(Method::Decide, old.request(&inventory, now)).await?;
-    let after: DecideResponse = service.call(Method::Decide, new.request(&inventory, now)).await?;
+    let before: DecideResponse = service.call(Method::Decide, old.request(inventory.iter(), now)).await?;
+    let after: DecideResponse = service.call(Method::Decide, new.request(inventory.iter(), now)).await?;
     output::warnings(&after.warnings);
     let [was, is] = [&before, &after].map(|response| rulings(&inventory, response).map_err(Failure::failed));
     let changed = was?.into_iter().zip(is?).enumerate().filter(|(_, (was, is))| was.destroy != is.destroy);
@@ -121,8 +121,9 @@ async fn list_live(zfs: &Zfs, roots: &[Dataset], recursive: bool) -> Result<Inve
     let mut inventory = Inventory::default();
     for group in batches(&found.keys().collect::<Vec<_>>(), usize::MAX, |dataset| dataset.as_str().len()) {
         for (&dataset, listing) in group.iter().zip(zfs.versions(group).await?) {
-            let pinned = found.get(dataset).is_some_and(|state| state.pinned);
-            rows(&listing.unwrap_or_default())?.iter().try_for_each(|row| inventory.push(&row.version(pinned)))?;
+            let Some(mut listing) = listing else { continue };
+            listing.pin_all_if(found.get(dataset).is_some_and(|state| state.pinned));
+            listing.versions().try_for_each(|version| inventory.push(&version))?;
         }
     }
     Ok(inventory)

@@ -100,7 +100,7 @@ pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
         outages: args.outages,
         snapshot_name: args.snapshot_name.unwrap_or_default(),
     };
-    let response: ForecastResponse = service.call(Method::Forecast, encode_request(&request, &inventory)).await?;
+    let response: ForecastResponse = service.call(Method::Forecast, encode_request(&request, inventory.iter())).await?;
     output::warnings(&response.warnings);
     let zone = retention.timezone();
     if let Some(path) = &args.html {

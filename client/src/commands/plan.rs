@@ -50,7 +50,7 @@ pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
     let (retention, mut service) = (args.policy.retention()?, Service::new(&args.server)?);
     let inventory = args.listing.read(args.file.as_deref(), &args.policy, &retention)?;
     let response: DecideResponse =
-        service.call(Method::Decide, retention.request(&inventory, args.now.unwrap_or_else(Utc::now))).await?;
+        service.call(Method::Decide, retention.request(inventory.iter(), args.now.unwrap_or_else(Utc::now))).await?;
     let rulings = rulings(&inventory, &response).map_err(|message| Failure::Plain(Exit::Refused, message))?;
     output::warnings(&response.warnings);
     if args.json {

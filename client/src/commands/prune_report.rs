@@ -76,9 +76,10 @@ impl Report {
         match *event {
             Event::Found(datasets) => self.progress.set_length(datasets as u64),
             Event::Listed { .. } => self.progress.inc(1),
+            Event::Decided { .. } if !self.verbose => {}
             Event::Decided { response, .. } => {
-                for verdict in response.keep.iter().filter(|_| self.verbose).collect::<Vec<_>>() {
-                    self.line(KEEP, "keep", &verdict.name, &sentences(&verdict.reasons, &response.rules));
+                for verdict in response.keep() {
+                    self.line(KEEP, "keep", &verdict.name, &sentences(&verdict.reasons, &response.rest.rules));
                 }
             }
             Event::Warning { dataset, warning } => {
@@ -156,8 +157,8 @@ impl Document {
     fn record(&mut self, event: &Event) {
         match *event {
             Event::Decided { response, .. } => {
-                self.keep.extend_from_slice(&response.keep);
-                self.rules.clone_from(&response.rules);
+                self.keep.extend(response.keep());
+                self.rules.clone_from(&response.rest.rules);
             }
             Event::Warning { dataset, warning } => {
                 self.warnings.push(Warning { code: warning.code.clone(), message: about(dataset, &warning.message) })

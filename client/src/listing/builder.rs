@@ -17,6 +17,9 @@ use super::{
 };
 use crate::zfs::is_pin;
 
+/// A time, and the offset that it was written with.
+type Dated = (DateTime<Utc>, Option<FixedOffset>);
+
 pub(super) struct Builder<'a> {
     text: &'a str,
     options: &'a Options,
@@ -122,7 +125,7 @@ impl<'a> Builder<'a> {
     }
 
     /// `None` while the order of day and month is open.
-    fn time(&mut self, row: &Row, name: &str) -> Result<Option<(DateTime<Utc>, Option<FixedOffset>)>, String> {
+    fn time(&mut self, row: &Row, name: &str) -> Result<Option<Dated>, String> {
         let text: Cow<str> = match (row.text(Column::Date)?, row.text(Column::Time)?) {
             (Some(date), Some(time)) if dates::read(time).is_err() => format!("{date} {time}").into(),
             (_, Some(text)) | (Some(text), None) => text.into(),

@@ -69,7 +69,7 @@ fn timeline(forecast: &ForecastResponse, zone: &Zone) -> String {
     let mut html = String::from("<h2>Survivors by rule and age</h2>\n");
     for (label, marks) in &lanes {
         html += &format!(
-            r#"<div class="lane"><div class="label">{} <b>× {}</b></div><div class="track">"#,
+            r#"<div class="lane"><div class="label">{} <b>({})</b></div><div class="track">"#,
             escape(label),
             marks.len()
         );
@@ -126,7 +126,7 @@ fn table(title: &str, heads: [&str; 3], rows: impl ExactSizeIterator<Item = [Str
     };
     let more = match rows.len() {
         0 => return String::new(),
-        ..=MOST_SHOWN => String::new(),
+        1..=MOST_SHOWN => String::new(),
         all => format!(
             "<p class=\"note\">And {}; the terminal and --json have them all.</p>\n",
             counted((all - MOST_SHOWN) as u64, "other")

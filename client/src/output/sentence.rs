@@ -18,7 +18,7 @@ pub(super) fn rule_label(reason: &Reason, rules: &[AppliedRule]) -> Option<Strin
     };
     let label = match (rule.summary.starts_with("grid "), &reason.period) {
         (true, Some(period)) => format!("grid {}", bucket_length(period)),
-        (true, None) => "grid".to_owned(),
+        (true, None) => "grid anchor".to_owned(),
         (false, period) => period.as_ref().and_then(tier).unwrap_or(&rule.summary).to_owned(),
     };
     Some(if rule.floor { format!("the server's floor, {label}") } else { label })

@@ -73,10 +73,7 @@ impl<'a> Timeline<'a> {
 
 pub(super) fn headline(forecast: &ForecastResponse) -> String {
     let (count, peak) = (counted(forecast.final_count().into(), "version"), forecast.peak_count);
-    format!(
-        "The end state is {count}, and the oldest is {} old. The most at any time is {peak}.",
-        in_words(forecast.oldest_age)
-    )
+    format!("That leaves {count}, the oldest {} old. There are never more than {peak}.", in_words(forecast.oldest_age))
 }
 
 /// "1 day to 2 days ago", and how far the nearest snapshot can be from a moment of that age.

@@ -4,7 +4,7 @@ use std::{rc::Rc, time::Duration};
 
 use chrono::Utc;
 use coppice_policy::{Kind, describe_duration};
-use coppice_proto::v1::DecideResponse;
+use coppice_proto::internal::LeanResponse;
 
 use super::{
     lister::Listed,
@@ -16,7 +16,6 @@ use crate::{
     failure::Failure,
     output::sentences,
     service::{Reply, Service},
-    zfs::short_name,
 };
 
 const MOST_CLOCK_SKEW: Duration = Duration::from_secs(5 * 60);
@@ -35,17 +34,17 @@ impl<'a> Judge<'a, '_> {
     ) -> Result<(), Problem> {
         let reporter = self.reporter;
         listed.iter().for_each(|listed| report_listed(reporter, listed));
-        self.ask(listed, |Listed { assignment, inventory }, result| {
-            let case = Case { job: assignment.job, retention: &assignment.retention(), inventory, now: Utc::now() };
+        self.ask(listed, |Listed { assignment, listing }, result| {
+            let case = Case { job: assignment.job, retention: &assignment.retention(), listing, now: Utc::now() };
             let judged = result.map_err(Problem::from).and_then(|response| {
                 let orders = case.orders(&response)?;
                 report_decided(reporter, assignment, &response);
-                let policy_digest: Rc<str> = response.policy_digest.as_str().into();
-                condemned.extend(orders.into_iter().map(|(order, ruling)| Condemned {
+                let policy_digest: Rc<str> = response.rest.policy_digest.as_str().into();
+                condemned.extend(orders.into_iter().map(|(order, verdict)| Condemned {
                     job: assignment.job,
                     order,
-                    sentence: sentences(&ruling.verdict.reasons, &response.rules),
-                    verdict: ruling.verdict.clone(),
+                    sentence: sentences(&verdict.reasons, &response.rest.rules),
+                    verdict: verdict.clone(),
                     policy_digest: Rc::clone(&policy_digest),
                 }));
                 Ok(())
@@ -59,7 +58,7 @@ impl<'a> Judge<'a, '_> {
     pub(super) async fn triage(&mut self, cached: &[Listed<'a>]) -> Result<Vec<&'a Assignment<'a>>, Problem> {
         let (reporter, mut due) = (self.reporter, Vec::new());
         self.ask(cached, |listed, result| match result {
-            Ok(response) if response.destroy.is_empty() && response.keep.len() == listed.inventory.len() => {
+            Ok(response) if response.rest.destroy.is_empty() && response.kept == listed.listing.rows.len() => {
                 report_listed(reporter, listed);
                 report_decided(reporter, listed.assignment, &response);
             }
@@ -73,10 +72,11 @@ impl<'a> Judge<'a, '_> {
     async fn ask(
         &mut self,
         listed: &[Listed<'a>],
-        mut on_answer: impl FnMut(&Listed<'a>, Result<DecideResponse, Failure>),
+        mut on_answer: impl FnMut(&Listed<'a>, Result<LeanResponse, Failure>),
     ) -> Result<(), Problem> {
         let now = Utc::now();
-        let requests = listed.iter().map(|listed| listed.assignment.retention().request(&listed.inventory, now));
+        let requests =
+            listed.iter().map(|listed| listed.assignment.retention().request(listed.listing.versions(), now));
         let (mut unanswered, mut clocks) = (listed.iter(), Ok(()));
         let on_reply = |Reply { result, clock_skew }| {
             clocks = clocks.clone().and_then(|()| check_clocks(clock_skew));
@@ -102,18 +102,16 @@ fn check_clocks(skew: Option<Duration>) -> Result<(), Refusal> {
     Err(Refusal::new(Check::Clock, message))
 }
 
-fn report_listed(reporter: &Reporter, Listed { assignment, inventory }: &Listed) {
+fn report_listed(reporter: &Reporter, Listed { assignment, listing }: &Listed) {
     let retention = assignment.retention();
-    // Listings are in the order of creation, so the search ends at once.
-    let latest_first = (0..inventory.len()).rev().filter_map(|index| inventory.get(index));
-    let newest = latest_first
-        .filter(|version| version.kind == Some(Kind::Snapshot))
-        .find(|version| retention.covers(short_name(version.name)));
-    reporter.tell(Event::Listed { place: assignment.place(), newest: newest.map(|version| version.time) });
+    let newest =
+        listing.rows.iter().rfind(|row| row.kind == Kind::Snapshot && retention.covers(listing.short_name(row)));
+    reporter.tell(Event::Listed { place: assignment.place(), newest: newest.map(|row| row.creation) });
 }
 
-fn report_decided(reporter: &Reporter, assignment: &Assignment, response: &DecideResponse) {
+fn report_decided(reporter: &Reporter, assignment: &Assignment, response: &LeanResponse) {
     response
+        .rest
         .warnings
         .iter()
         .for_each(|warning| reporter.tell(Event::Warning { dataset: Some(&assignment.dataset), warning }));

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use chrono::{DateTime, Utc};
-use coppice_policy::{Inventory, Kind};
+use coppice_policy::Kind;
 
 use super::{
     ListingCache, Settings,
@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     failure::Failure,
-    zfs::{ZfsError, rows},
+    zfs::{Listing, ZfsError},
 };
 
 /// Enough to find, by halving, the one dataset in a group whose listing takes too long.
@@ -21,7 +21,7 @@ const MOST_TIMEOUTS: u32 = 9;
 
 pub(super) struct Listed<'a> {
     pub(super) assignment: &'a Assignment<'a>,
-    pub(super) inventory: Inventory,
+    pub(super) listing: Listing,
 }
 
 pub(super) struct Lister<'a, 'r> {
@@ -36,7 +36,7 @@ impl<'a> Lister<'a, '_> {
     /// From the cache. A replica can change at any time, so a dataset that has one is always listed.
     pub(super) fn recall(&self, assignment: &'a Assignment) -> Option<Listed<'a>> {
         let listing = self.cache.get(&assignment.dataset, &assignment.state).filter(|_| assignment.peers.is_empty())?;
-        Some(Listed { assignment, inventory: inventory(assignment, &listing, &[]).ok()? })
+        Listed::new(assignment, Listing::parse(listing).ok()?, &[]).ok()
     }
 
     /// Reports and leaves out the datasets that cannot be listed.
@@ -47,9 +47,9 @@ impl<'a> Lister<'a, '_> {
         let peers = list_peers(self.settings, listings.iter().flat_map(|(assignment, _)| &assignment.peers)).await;
         let mut listed = Vec::with_capacity(listings.len());
         for (assignment, listing) in listings {
-            self.cache.put(&assignment.dataset, &assignment.state, self.surveyed, &listing);
+            self.cache.put(&assignment.dataset, &assignment.state, self.surveyed, listing.text());
             // A dataset with no versions has nothing to lose, and has often not been replicated either.
-            let holdings = assignment.peers.iter().filter(|_| !listing.is_empty()).map(|peer| {
+            let holdings = assignment.peers.iter().filter(|_| !listing.rows.is_empty()).map(|peer| {
                 let found =
                     peers.get(peer).map_or(Err("it was not asked"), |found| found.as_ref().map_err(String::as_str));
                 found.map_err(|error| {
@@ -57,8 +57,8 @@ impl<'a> Lister<'a, '_> {
                 })
             });
             let holdings: Result<Vec<_>, Problem> = holdings.collect();
-            match holdings.and_then(|holdings| inventory(assignment, &listing, &holdings)) {
-                Ok(inventory) => listed.push(Listed { assignment, inventory }),
+            match holdings.and_then(|holdings| Listed::new(assignment, listing, &holdings)) {
+                Ok(one) => listed.push(one),
                 Err(problem) => self.reporter.problem(Some(assignment.place()), problem),
             }
         }
@@ -66,7 +66,10 @@ impl<'a> Lister<'a, '_> {
     }
 
     /// One command lists them all. If it fails, it is halved, so that one bad dataset does not stop its neighbours.
-    async fn listings(&self, assignments: &[&'a Assignment<'a>]) -> Result<Vec<(&'a Assignment<'a>, String)>, Failure> {
+    async fn listings(
+        &self,
+        assignments: &[&'a Assignment<'a>],
+    ) -> Result<Vec<(&'a Assignment<'a>, Listing)>, Failure> {
         let mut listings = Vec::with_capacity(assignments.len());
         let mut pending = vec![assignments];
         while let Some(some) = pending.pop() {
@@ -87,24 +90,24 @@ impl<'a> Lister<'a, '_> {
     }
 }
 
-fn inventory(assignment: &Assignment, listing: &str, peers: &[&Holdings]) -> Result<Inventory, Problem> {
-    let rows = rows(listing).map_err(Failure::failed)?;
-    let (bases, reached): (Vec<_>, Vec<_>) = peers.iter().map(|peer| peer.bases(&rows)).unzip();
-    // The replica that was meant may be another, and its base among those that would go.
-    if let Some(((_, peer), _)) = assignment.peers.iter().zip(&bases).find(|(_, bases)| bases.is_empty()) {
-        let message = format!(
-            "it has no version in common with its replica {peer}; name the right one, or start it again with a full send"
-        );
-        return Err(Refusal::new(Check::Replica, message).into());
+impl<'a> Listed<'a> {
+    /// Marks what the dataset's pin and its replicas ask for.
+    fn new(assignment: &'a Assignment, mut listing: Listing, peers: &[&Holdings]) -> Result<Self, Problem> {
+        let (bases, reached): (Vec<_>, Vec<_>) = peers.iter().map(|peer| peer.bases(&listing.rows)).unzip();
+        // The replica that was meant may be another, and its base among those that would go.
+        if let Some(((_, peer), _)) = assignment.peers.iter().zip(&bases).find(|(_, bases)| bases.is_empty()) {
+            let message = format!(
+                "it has no version in common with its replica {peer}; name the right one, or start it again with a full send"
+            );
+            return Err(Refusal::new(Check::Replica, message).into());
+        }
+        let (bases, slowest) = (bases.concat(), reached.into_iter().min());
+        listing.pin_all_if(assignment.state.pinned);
+        for row in &mut listing.rows {
+            row.replication_base = bases.contains(&row.guid);
+            row.replicated =
+                slowest.filter(|_| row.kind == Kind::Snapshot).map(|reached| Some(row.createtxg) <= reached);
+        }
+        Ok(Self { assignment, listing })
     }
-    let (bases, slowest) = (bases.concat(), reached.into_iter().min());
-    let mut inventory = Inventory::with_capacity(rows.len());
-    for row in &rows {
-        let mut version = row.version(assignment.state.pinned);
-        version.replication_base = bases.contains(&row.guid);
-        version.replicated =
-            slowest.filter(|_| row.kind == Kind::Snapshot).map(|reached| Some(row.createtxg) <= reached);
-        inventory.push(&version).map_err(|error| Failure::failed(format!("zfs list: {error}")))?;
-    }
-    Ok(inventory)
 }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashSet};
 use coppice_policy::Kind;
 
 use super::{Job, Settings};
-use crate::zfs::{Dataset, Row, Zfs, ZfsCommand, ZfsError, batches, guids_to_resume, rows};
+use crate::zfs::{Dataset, Listing, Row, Zfs, ZfsCommand, ZfsError, batches, guids_to_resume};
 
 /// A dataset on the other side of a replication, and how to reach it.
 pub(super) type Peer = (Option<ZfsCommand>, Dataset);
@@ -62,7 +62,7 @@ pub(super) async fn list_peers<'p>(
                     .await;
             for (at, &peer) in batch.iter().enumerate() {
                 let holdings = listed.as_ref().map_err(ToString::to_string).and_then(|(tokens, listings)| {
-                    Holdings::read(listings[at].as_deref().ok_or("it does not exist")?, tokens.get(peer.1.as_str()))
+                    Holdings::read(listings[at].as_ref().ok_or("it does not exist")?, tokens.get(peer.1.as_str()))
                 });
                 all.insert(peer.clone(), holdings);
             }
@@ -72,13 +72,12 @@ pub(super) async fn list_peers<'p>(
 }
 
 impl Holdings {
-    fn read(listing: &str, token: Option<&String>) -> Result<Self, String> {
+    fn read(listing: &Listing, token: Option<&String>) -> Result<Self, String> {
         let to_resume =
             token.map(|token| guids_to_resume(token).ok_or("its resume token cannot be read")).transpose()?;
         let mut holdings = Self { to_resume: to_resume.unwrap_or_default(), ..Self::default() };
-        let rows = rows(listing).map_err(|error| error.to_string())?;
-        holdings.newest_snapshot = newest_snapshot(&rows).map(|row| row.guid);
-        for row in rows {
+        holdings.newest_snapshot = newest_snapshot(&listing.rows).map(|row| row.guid);
+        for row in &listing.rows {
             if row.kind == Kind::Snapshot { &mut holdings.snapshots } else { &mut holdings.bookmarks }.insert(row.guid);
         }
         Ok(holdings)
@@ -110,6 +109,6 @@ impl Holdings {
     }
 }
 
-fn newest_snapshot<'r, 'a>(rows: &'r [Row<'a>]) -> Option<&'r Row<'a>> {
+fn newest_snapshot(rows: &[Row]) -> Option<&Row> {
     rows.iter().filter(|row| row.kind == Kind::Snapshot).max_by_key(|row| row.createtxg)
 }

@@ -3,7 +3,10 @@
 use std::cell::RefCell;
 
 use chrono::{DateTime, Utc};
-use coppice_proto::v1::{DecideResponse, Verdict, Warning};
+use coppice_proto::{
+    internal::LeanResponse,
+    v1::{Verdict, Warning},
+};
 
 use super::Job;
 use crate::{
@@ -87,7 +90,7 @@ pub(crate) enum Event<'e> {
     },
     Decided {
         place: Place<'e>,
-        response: &'e DecideResponse,
+        response: &'e LeanResponse,
     },
     Warning {
         dataset: Option<&'e Dataset>,
@@ -125,7 +128,7 @@ impl Totals {
     pub(crate) fn count(&mut self, event: &Event) {
         let (counter, exit) = match event {
             Event::Decided { response, .. } => {
-                self.kept += response.keep.len() as u64;
+                self.kept += response.kept as u64;
                 (&mut self.datasets, Exit::Done)
             }
             Event::Problem { problem: Problem::Refused(_), .. } => (&mut self.refused, Exit::Refused),
@@ -142,10 +145,12 @@ impl Totals {
 }
 
 /// Shared by the stages of a pass, which run in turns on one thread.
-pub(super) struct Reporter<'r>(RefCell<(Totals, &'r mut dyn FnMut(&Event))>);
+pub(super) struct Reporter<'r>(RefCell<(Totals, Listener<'r>)>);
+
+type Listener<'r> = &'r mut dyn FnMut(&Event);
 
 impl<'r> Reporter<'r> {
-    pub(super) fn new(listener: &'r mut dyn FnMut(&Event)) -> Self {
+    pub(super) fn new(listener: Listener<'r>) -> Self {
         Self(RefCell::new((Totals::default(), listener)))
     }
 

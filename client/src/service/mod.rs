@@ -9,15 +9,15 @@ use std::time::Duration;
 use bytes::Bytes;
 use chrono::{DateTime, Utc};
 use coppice_proto::{
-    internal::{Method, RawCodec, read_time, wrap_stream_request},
-    v1::{self, DecideResponse, DecideStreamResponse, decide_stream_response},
+    internal::{LeanResponse, Method, RawCodec, read_time, wrap_stream_request},
+    v1,
 };
 use coppice_server::internal::answer_in_process;
 use http::uri::PathAndQuery;
 use prost::Message;
 use tonic::{Code, Status};
 
-use self::remote::Remote;
+use self::remote::{Remote, is_too_large};
 pub(crate) use self::{address::Address, settings::ServerSettings};
 use crate::failure::Failure;
 
@@ -25,7 +25,7 @@ pub(crate) struct Service(Option<Remote>);
 
 /// The answer to one request of several.
 pub(crate) struct Reply {
-    pub(crate) result: Result<DecideResponse, v1::Error>,
+    pub(crate) result: Result<LeanResponse, v1::Error>,
     /// How far the server's clock is from this one, at the least; `None` if it did not say.
     pub(crate) clock_skew: Option<Duration>,
 }
@@ -64,7 +64,8 @@ impl Service {
     ) -> Result<(), Failure> {
         let Some(remote) = &mut self.0 else {
             for request in requests {
-                let result = answer_in_process(Method::Decide, &request).and_then(|response| Ok(decode(&response)?));
+                let result = answer_in_process(Method::Decide, &request)
+                    .and_then(|response| Ok(LeanResponse::decode(response.into()).ok_or_else(unreadable)?));
                 on_reply(Reply { result, clock_skew: Some(Duration::ZERO) });
             }
             return Ok(());
@@ -80,7 +81,7 @@ impl Service {
             unanswered = &unanswered[count - sent.len()..];
             match result {
                 Ok(()) => {}
-                Err(status) if status.code() != Code::ResourceExhausted => remote.recover(status).await?,
+                Err(status) if !is_too_large(&status) => remote.recover(status).await?,
                 Err(_) if !one_by_one => one_by_one = true,
                 Err(status) => {
                     on_reply(Reply { result: Err(status.into()), clock_skew: Some(Duration::ZERO) });
@@ -110,16 +111,11 @@ async fn stream(
     let mut responses = in_time(timeout, open).await?.into_inner();
     while let [_, rest @ ..] = *unanswered {
         let message = in_time(timeout, responses.message()).await?;
-        let response: DecideStreamResponse =
-            decode(&message.ok_or_else(|| Status::unavailable("the stream ended early"))?)?;
-        let result = match response.result.ok_or_else(|| Status::data_loss("the server's answer is empty"))? {
-            decide_stream_response::Result::Response(response) => Ok(response),
-            decide_stream_response::Result::Error(error) if error.code == Code::Unavailable as i32 => {
-                return Err(error.into());
-            }
-            decide_stream_response::Result::Error(error) => Err(error),
+        let message = message.ok_or_else(|| Status::unavailable("the stream ended early"))?;
+        let (result, server_time) = match LeanResponse::decode_in_stream(&message).ok_or_else(unreadable)? {
+            (Err(error), _) if error.code == Code::Unavailable as i32 => return Err(error.into()),
+            (result, time) => (result, time.and_then(|time| read_time("", time).ok())),
         };
-        let server_time = response.server_time.and_then(|time| read_time("", time).ok());
         on_reply(Reply { result, clock_skew: server_time.map(|time| distance(time, opened, Utc::now())) });
         remote.note_success();
         *unanswered = rest;
@@ -141,5 +137,9 @@ async fn in_time<T>(timeout: Duration, call: impl Future<Output = Result<T, Stat
 }
 
 fn decode<R: Message + Default>(message: &[u8]) -> Result<R, Status> {
-    R::decode(message).map_err(|error| Status::data_loss(format!("the server's answer cannot be read: {error}")))
+    R::decode(message).map_err(|_| unreadable())
+}
+
+fn unreadable() -> Status {
+    Status::data_loss("the server's answer cannot be read")
 }

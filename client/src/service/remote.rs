@@ -91,7 +91,8 @@ impl Remote {
                 | Code::Unknown
                 | Code::Internal
                 | Code::Aborted
-        ) || status.source().is_some();
+        ) || status.source().is_some()
+            || status.code() == Code::ResourceExhausted && !is_too_large(&status);
         if !is_passing && status.code() != Code::Unauthenticated {
             return Err(v1::Error::from(status).into());
         }
@@ -113,6 +114,11 @@ impl Remote {
         }
         Ok(())
     }
+}
+
+/// A proxy gives the same code for its rate limit, which passes.
+pub(super) fn is_too_large(status: &Status) -> bool {
+    status.code() == Code::ResourceExhausted && v1::Error::from(status.clone()).reason == "LIMIT_EXCEEDED"
 }
 
 fn read_token(path: &Path) -> Result<AsciiMetadataValue, Failure> {

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::{
     Dataset, Zfs, ZfsError, batches, is_pin,
+    listing::unreadable,
     pin::{PIN_COLUMNS, pin_value},
-    versions::unreadable,
 };
 
 #[derive(Clone, Debug, PartialEq, Eq)]

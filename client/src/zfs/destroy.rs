@@ -11,9 +11,8 @@ use coppice_policy::Kind;
 use futures_util::future::join_all;
 
 use super::{
-    Outcome, Row, Target, Zfs, ZfsError, batches,
+    Listing, Outcome, Row, Target, Zfs, ZfsError, batches,
     outcome::{CLONED, HELD, PINNED, REPLACED, UNWITNESSED},
-    rows,
 };
 
 const PROGRAM: &str = include_str!("destroy.lua");
@@ -192,8 +191,10 @@ impl<'a> Destroyer<'a> {
         names.sort_unstable();
         names.dedup();
         let output = self.zfs.list_versions(&[], names).await?;
-        let listed = if output.only_missed() { rows(&output.stdout) } else { Err(output.error()) };
-        let found = listed.map(|rows| rows.into_iter().map(|row| (row.name, row)).collect::<HashMap<_, _>>());
+        let listed = if output.only_missed() { Listing::parse(output.stdout) } else { Err(output.error()) };
+        let found = listed
+            .as_ref()
+            .map(|listing| listing.rows.iter().map(|row| (listing.name(row), *row)).collect::<HashMap<_, _>>());
         let mut standing = Vec::new();
         for &order in orders {
             match found

@@ -3,6 +3,7 @@
 mod command;
 mod datasets;
 mod destroy;
+mod listing;
 mod names;
 mod outcome;
 mod pin;
@@ -13,9 +14,9 @@ pub(crate) use self::{
     command::{Zfs, ZfsCommand, ZfsError, batches},
     datasets::DatasetState,
     destroy::{Destroyer, Order},
-    names::{Dataset, Target, is_component, short_name},
+    listing::{Listing, Row},
+    names::{Dataset, Target, is_component},
     outcome::Outcome,
     pin::is_pin,
     resume_token::guids_to_resume,
-    versions::{Row, rows},
 };

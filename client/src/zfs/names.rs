@@ -9,7 +9,10 @@ use coppice_policy::{Kind, text::quoted};
 const LONGEST: usize = 255;
 
 pub(crate) fn is_component(text: &str) -> bool {
-    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-.: ".contains(&byte))
+    !text.is_empty()
+        && text.bytes().fold(true, |so_far, byte| {
+            so_far & matches!(byte, b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b':' | b'_' | b'-' | b'.' | b' ')
+        })
 }
 
 /// A filesystem or a volume. It starts with a letter, so it is never taken for an option or a path.
@@ -103,11 +106,6 @@ impl Target {
     pub(super) fn short_name(&self) -> &str {
         &self.name[self.separator + 1..]
     }
-}
-
-/// The part after the `@` or `#`.
-pub(crate) fn short_name(name: &str) -> &str {
-    name.bytes().position(|byte| byte == b'@' || byte == b'#').map_or(name, |at| &name[at + 1..])
 }
 
 #[cfg(test)]

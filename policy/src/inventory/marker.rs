@@ -5,14 +5,6 @@ use super::{Inventory, Kind};
 const BOOKMARK_PREFIXES: [&str; 5] =
     ["zrepl_CURSOR_G_", "zrepl_CURSORTENTATIVE_", "zrepl_STEP_G_", "zrepl_replication_cursor", ".TMPBZFS."];
 
-/// Whether a version is a marker, or for syncoid, would be if it were the newest of its kind.
-pub(super) fn is_marker_like(kind: Kind, name: &str) -> bool {
-    match kind {
-        Kind::Bookmark => BOOKMARK_PREFIXES.iter().any(|prefix| name.starts_with(prefix)),
-        Kind::Snapshot => syncoid_peer(name).is_some(),
-    }
-}
-
 /// The `[IDENTIFIER_]HOST` of `syncoid_[IDENTIFIER_]HOST_YYYY-MM-DD:HH:MM:SS[-GMT…]`.
 fn syncoid_peer(name: &str) -> Option<&str> {
     let (peer, date) = name.strip_prefix("syncoid_")?.rsplit_once('_')?;
@@ -28,6 +20,16 @@ pub(crate) fn cursor_job(name: &str) -> Option<&str> {
 }
 
 impl Inventory {
+    /// Whether a version is a marker, or for syncoid, would be if it were the newest of its kind.
+    #[doc(hidden)]
+    #[inline]
+    pub fn is_marker_like(kind: Kind, name: &str) -> bool {
+        match kind {
+            Kind::Bookmark => BOOKMARK_PREFIXES.iter().any(|prefix| name.starts_with(prefix)),
+            Kind::Snapshot => syncoid_peer(name).is_some(),
+        }
+    }
+
     /// The indexes, ascending, of zrepl's cursors and steps, bzfs's temporary bookmarks, and syncoid's newest snapshot
     /// for each peer. No policy destroys these.
     pub fn markers(&self) -> Vec<usize> {

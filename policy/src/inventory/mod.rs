@@ -2,6 +2,7 @@
 
 mod marker;
 mod record;
+mod unique;
 mod version;
 
 use std::{hash::BuildHasher, mem::size_of};
@@ -10,12 +11,15 @@ use chrono::FixedOffset;
 use foldhash::fast::RandomState;
 use hashbrown::{HashTable, hash_table::Entry};
 
-pub use self::version::{Kind, Status, Version, VersionError};
 pub(crate) use self::{
     marker::cursor_job,
     record::{Flags, Record, Series, Template},
 };
 use self::{record::Details, version::split_name};
+pub use self::{
+    unique::Loader,
+    version::{Kind, Status, Version, VersionError},
+};
 use crate::{
     text::quoted,
     time::{FIRST_SECOND, LAST_SECOND, Moment},
@@ -48,7 +52,7 @@ impl Inventory {
         Self {
             records: Vec::with_capacity(versions),
             details: Vec::with_capacity(versions),
-            name_index: HashTable::with_capacity(versions),
+            names: String::with_capacity(versions * 32),
             ..Self::default()
         }
     }
@@ -60,32 +64,29 @@ impl Inventory {
     /// If its name is empty, too long, already taken, or at odds with its dataset or kind; or its time is outside the
     /// years 1 to 9999. The versions already added are unchanged.
     pub fn push(&mut self, version: &Version<'_>) -> Result<(), VersionError> {
+        let key = self.admit(version)?;
+        self.claim(version, key)?;
+        self.add(version, key);
+        Ok(())
+    }
+
+    /// Checks all but that its name is new, and gives its dataset, kind and short name.
+    #[inline]
+    fn admit<'v>(&self, version: &Version<'v>) -> Result<(&'v str, Kind, &'v str), VersionError> {
         let fail = |field, message: String| Err(VersionError { field, message });
-        let (dataset, kind, short) = split_name(version)?;
-        let seconds = version.time.timestamp();
-        if !(FIRST_SECOND..=LAST_SECOND).contains(&seconds) {
+        if !(FIRST_SECOND..=LAST_SECOND).contains(&version.time.timestamp()) {
             return fail("time", format!("the time of {} is outside the years 1 to 9999", quoted(version.name)));
         }
         if self.len() == MOST_VERSIONS {
             return fail("name", format!("the versions are over the limit of {MOST_VERSIONS}"));
         }
-        let hash = self.hasher.hash_one((dataset, kind, short)) as u32;
-        // The table's own hash is rebuilt from 32 stored bits, so that growing it reads no names.
-        let spread = |hash: u32| u64::from(hash) << 32 | u64::from(hash);
-        let is_same = |&(other_hash, other): &(u32, u32)| {
-            let other = other as usize;
-            other_hash == hash
-                && (self.short_name(other), self.kind(other), self.dataset(other)) == (short, kind, dataset)
-        };
-        if self.name_index.find(spread(hash), is_same).is_some() {
-            let place = if version.dataset.is_empty() { String::new() } else { format!(" in {}", quoted(dataset)) };
-            return fail("name", format!("duplicate name: {} is listed twice{place}", quoted(version.name)));
-        }
-        self.name_index.insert_unique(spread(hash), (hash, self.records.len() as u32), |&(hash, _)| spread(hash));
+        split_name(version)
+    }
+
+    #[inline]
+    fn add(&mut self, version: &Version<'_>, (dataset, kind, short): (&str, Kind, &str)) {
         let template = self.store(version, dataset, kind, short);
-        let nanos = version.time.timestamp_subsec_nanos().min(999_999_999);
-        self.push_copy(&template, Moment { seconds, nanos }, version.createtxg);
-        Ok(())
+        self.push_copy(&template, version.time.into(), version.createtxg);
     }
 
     /// Stores a version's name and attributes, for a forecast to make many snapshots that share them.
@@ -108,7 +109,7 @@ impl Inventory {
 
     #[inline]
     fn store(&mut self, version: &Version<'_>, dataset: &str, kind: Kind, short: &str) -> Template {
-        let marker_like = marker::is_marker_like(kind, short);
+        let marker_like = Self::is_marker_like(kind, short);
         let flag = |flag, is_set| if is_set { flag } else { 0 };
         let in_use = version.held || version.cloned || version.replication_base;
         let flags = flag(Flags::BOOKMARK, kind == Kind::Bookmark)
@@ -171,7 +172,7 @@ impl Inventory {
         }
     }
 
-    /// Drops the versions for which `keep` is false. Their names stay in memory and may then be used again.
+    /// Drops the versions for which `keep` is false. Their names stay in memory.
     pub(crate) fn retain(&mut self, mut keep: impl FnMut(usize) -> bool) {
         let mut markers = std::mem::take(&mut self.marker_like).into_iter().peekable();
         let mut length = 0;

@@ -51,7 +51,7 @@ pub(super) fn load(text: &str) -> Result<Rc<Value>, ParseError> {
         let (event, span) = event.map_err(|error| {
             let at = error.marker().byte_offset().unwrap_or(0);
             // The scanner looks ahead, and so can meet its own, higher limit first.
-            let is_too_deep = matches!(error.kind(), ErrorKind::RecursionLimitExceeded { .. });
+            let is_too_deep = matches!(error.kind(), ErrorKind::RecursionLimitExceeded);
             let message = if is_too_deep { too_deep() } else { format!("this is not valid YAML: {}", error.info()) };
             ParseError::new(text, at..at + 1, message).over_limit(is_too_deep)
         })?;

@@ -65,10 +65,10 @@ impl Telemetry {
             Ok(reader) => meters = meters.with_reader(reader),
             Err(error) => problems.push(error.to_string()),
         }
-        if let Some(exporter) = otlp::metrics().map_err(|error| problems.push(error)).ok().flatten() {
+        if let Some(exporter) = otlp::metrics().map_err(|error| problems.push(error.to_string())).ok().flatten() {
             meters = meters.with_periodic_exporter(exporter);
         }
-        let spans = otlp::spans().map_err(|error| problems.push(error)).ok().flatten();
+        let spans = otlp::spans().map_err(|error| problems.push(error.to_string())).ok().flatten();
         let tracers = spans
             .map(|exporter| SdkTracerProvider::builder().with_resource(resource).with_batch_exporter(exporter).build());
 

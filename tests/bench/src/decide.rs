@@ -117,7 +117,7 @@ pub fn shuffled() -> Result {
             // A new order each round, which no branch predictor has seen.
             random.shuffle(&mut times);
             let ours = inventory(&times, &names(&times))?;
-            let mut pairs: Vec<_> = ours.iter().map(|version| version.time).zip(0_usize..).collect();
+            let mut pairs: Vec<_> = times.iter().copied().zip(0_usize..).collect();
             Ok([vec![seconds(|| pairs.sort_unstable())], time_each(&policies, &ours)].concat())
         })?;
         let ratios: Vec<_> = row[1..].iter().map(|seconds| format!("{:.2}", seconds / row[0])).collect();

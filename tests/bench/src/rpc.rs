@@ -36,7 +36,7 @@ fn request(versions: usize) -> Result<Bytes> {
     let policy = Some(PolicySource { source: Some(policy_source::Source::Text(GRID.into())), ..Default::default() });
     let times = times(versions);
     let settings = DecideRequest { policy, now: Some(to_timestamp(now())), ..Default::default() };
-    Ok(encode_request(&settings, &inventory(&times, &names(&times))?).into())
+    Ok(encode_request(&settings, inventory(&times, &names(&times))?.iter()).into())
 }
 
 async fn connect(url: &str) -> Result<Grpc<Channel>> {

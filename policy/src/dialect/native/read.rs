@@ -57,7 +57,7 @@ fn rule(node: &Node) -> Result<Rule> {
     let (Some((options, read)), None) = (given.next(), given.next()) else {
         return Err(node.error(format!("expected exactly one of {} in each rule", keys[..SELECTORS.len()].join(", "))));
     };
-    let matching = fields.read("matching", |node| (node.text()? != "").then(|| pattern(node)).transpose())?;
+    let matching = fields.read("matching", |node| (!node.text()?.is_empty()).then(|| pattern(node)).transpose())?;
     Ok(Rule { selector: read(options)?, matching: matching.flatten() })
 }
 
