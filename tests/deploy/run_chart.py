@@ -51,7 +51,8 @@ def find(kind: str, name: str) -> Manifest:
 def make_secrets() -> dict[str, dict[str, str]]:
     key, certificate = WORK / "tls.key", WORK / "tls.crt"
     output(
-        *"openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=coppice".split(),
+        *("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes"),
+        *("-days", "2", "-subj", "/CN=coppice"),
         *("-addext", f"subjectAltName=DNS:{SERVICE}", "-addext", "basicConstraints=CA:FALSE"),
         *("-keyout", key, "-out", certificate),
     )
@@ -148,10 +149,20 @@ def main() -> None:
     expect(container["resources"]["limits"]["memory"] == "1024Mi", "the default limit is the one tested under load")
     with pod(deployment, secrets) as (server, _):
         expect("Uid:\t65532" in Path(f"/proc/{server}/status").read_text(), "the server is not root")
-        grpcurl = ["grpcurl", "-cacert", f"{WORK}/tls.crt", "-authority", SERVICE, "-H", "authorization: Bearer let-me-in"]
+        grpcurl = [
+            "grpcurl",
+            "-cacert",
+            f"{WORK}/tls.crt",
+            "-authority",
+            SERVICE,
+            "-H",
+            "authorization: Bearer let-me-in",
+        ]
         listed = json.loads(output(*grpcurl, "127.0.0.1:50051", "coppice.v1.RetentionService/ListPolicies"))
         expect([policy["name"] for policy in listed["policies"]] == ["standard", "structured"], "it has the policies")
-        output(*grpcurl, "-protoset-out", f"{WORK}/health.binpb", "127.0.0.1:50051", "describe", "grpc.health.v1.Health")
+        output(
+            *grpcurl, "-protoset-out", f"{WORK}/health.binpb", "127.0.0.1:50051", "describe", "grpc.health.v1.Health"
+        )
         probe = container["readinessProbe"]["grpc"]["port"]
         expect(health(probe) == "SERVING", "the probe's port answers")
 

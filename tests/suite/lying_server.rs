@@ -134,3 +134,22 @@ fn a_broken_stream_goes_on_where_it_broke_and_on_another_server() {
     prune(&pool, &format!("--server {},{}", broken.url, flaky.url)).exits(0).prints("3 datasets: 3 kept, 3 destroyed.");
     assert_eq!(left(&pool), "@s2, @s2, @s2");
 }
+
+#[test]
+fn a_request_too_large_for_a_proxy_costs_only_its_own_dataset() {
+    let pool = pool_of_three();
+    let proxy = FakeServer::start(|_, answer| {
+        let is_too_large = format!("{answer:?}").contains("tank/b");
+        Some(if is_too_large { Err(Status::resource_exhausted("a proxy's size limit")) } else { Ok(answer) })
+    });
+    prune(&pool, &format!("--server {} --retries 1", proxy.url)).complains("a proxy's size limit");
+    assert_eq!(left(&pool), "@s2, @s1 @s2, @s2");
+}
+
+#[test]
+fn lines_that_came_through_a_terminal_are_read_alike() {
+    let pool = pool_of_three();
+    pool.before_each_call(r#"zfs "$@" | sed 's/$/\r/'; exit"#);
+    prune(&pool, "").exits(0).prints("3 destroyed");
+    assert_eq!(left(&pool), "@s2, @s2, @s2");
+}

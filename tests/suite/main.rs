@@ -26,6 +26,7 @@ mod properties;
 mod prune;
 mod races;
 mod real_tools;
+mod released;
 mod replication;
 mod server_lifecycle;
 mod zfs_contract;

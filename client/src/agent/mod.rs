@@ -8,6 +8,7 @@ use std::{collections::BTreeMap, time::Duration};
 
 use coppice_server::internal::{Telemetry, serve_admin};
 use tokio::{
+    runtime::Handle,
     signal::unix::{SignalKind, signal},
     time::{Instant, sleep_until},
 };
@@ -30,10 +31,11 @@ pub(crate) async fn run(
     load: impl Fn() -> Result<Config, Failure>,
     once: bool,
     telemetry: &Telemetry,
+    background: &Handle,
 ) -> Result<Exit, Failure> {
     let no_signals = |error| Failure::failed(format!("cannot handle signals: {error}"));
     let (stop, mut hangup) =
-        (pass::stop_on_signal().map_err(no_signals)?, signal(SignalKind::hangup()).map_err(no_signals)?);
+        (pass::stop_on_signal(background).map_err(no_signals)?, signal(SignalKind::hangup()).map_err(no_signals)?);
     let mut config = load()?;
     let mut metrics = Metrics::new(&telemetry.meter());
     if once {

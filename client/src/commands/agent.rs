@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use coppice_server::internal::{LogFormat, Telemetry};
+use tokio::runtime::Handle;
 
 use crate::{
     agent::{self, Config},
@@ -28,7 +29,7 @@ pub(super) struct Args {
     pub(super) log_format: LogFormat,
 }
 
-pub(super) async fn run(args: Args, telemetry: &Telemetry) -> Result<Exit, Failure> {
+pub(super) async fn run(args: Args, telemetry: &Telemetry, background: &Handle) -> Result<Exit, Failure> {
     let load = || {
         let mut config = Config::load(&args.config)?;
         for job in &mut config.settings.jobs {
@@ -37,5 +38,5 @@ pub(super) async fn run(args: Args, telemetry: &Telemetry) -> Result<Exit, Failu
         }
         Ok(config)
     };
-    agent::run(load, args.once, telemetry).await
+    agent::run(load, args.once, telemetry, background).await
 }

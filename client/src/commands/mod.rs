@@ -16,6 +16,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use coppice_server::internal::{LogFormat, Telemetry};
+use tokio::runtime::Builder;
 
 use crate::failure::{Exit, Failure};
 
@@ -64,15 +65,19 @@ pub fn main() -> ExitCode {
 }
 
 fn run(command: Command, log_format: LogFormat) -> Result<Exit, Failure> {
-    // A command runs on this thread. The worker carries connections and telemetry, even while this one is busy.
-    let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build();
-    let runtime = runtime.map_err(|error| Failure::failed(format!("cannot start: {error}")))?;
-    let telemetry = runtime.block_on(async { Telemetry::start("coppice", log_format) });
+    // A command and its connections share this thread, which spares a wake-up for each answer. Telemetry and signals
+    // have another, so that they are served even while this one is busy.
+    let start = |builder: &mut Builder| {
+        builder.enable_all().build().map_err(|error| Failure::failed(format!("cannot start: {error}")))
+    };
+    let runtime = start(&mut Builder::new_current_thread())?;
+    let background = start(Builder::new_multi_thread().worker_threads(1))?;
+    let telemetry = background.block_on(async { Telemetry::start("coppice", log_format) });
     let result = runtime.block_on(async {
         match command {
             Command::Plan(args) => plan::run(args).await,
-            Command::Prune(args) => prune::run(args).await,
-            Command::Agent(args) => agent::run(args, &telemetry).await,
+            Command::Prune(args) => prune::run(args, background.handle()).await,
+            Command::Agent(args) => agent::run(args, &telemetry, background.handle()).await,
             Command::Check(args) => check::run(args).await,
             Command::Forecast(args) => forecast::run(args).await,
             Command::Diff(args) => diff::run(args).await,
@@ -82,6 +87,7 @@ fn run(command: Command, log_format: LogFormat) -> Result<Exit, Failure> {
     });
     telemetry.flush();
     runtime.shutdown_background();
+    background.shutdown_background();
     result
 }
 

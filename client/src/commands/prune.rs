@@ -4,6 +4,7 @@ use std::{num::NonZeroU64, path::PathBuf, time::Duration};
 
 use clap::value_parser;
 use coppice_policy::parse_duration;
+use tokio::runtime::Handle;
 
 use super::{policy_args::PolicyArgs, prune_report::Report};
 use crate::{
@@ -99,7 +100,7 @@ impl ZfsArgs {
     }
 }
 
-pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
+pub(super) async fn run(args: Args, background: &Handle) -> Result<Exit, Failure> {
     let Args { safety, datasets, .. } = &args;
     let adjustments = Adjustments { max_unreplicated: safety.max_unreplicated, ..args.policy.adjustments() };
     let retention = Retention::new(args.policy.base()?, adjustments).map_err(Failure::bad_input)?;
@@ -138,7 +139,7 @@ pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
         estimate: args.estimate,
         jobs: vec![job],
     };
-    let stop = pass::stop_on_signal().map_err(Failure::failed)?;
+    let stop = pass::stop_on_signal(background).map_err(Failure::failed)?;
     let mut report = Report::new(args.json, args.verbose, args.dry_run, args.estimate);
     let totals = pass::run(&settings, &ListingCache::default(), &stop, &mut |event| report.observe(event)).await;
     Ok(totals.exit.max(report.finish(totals)))

@@ -20,6 +20,7 @@ use std::io;
 
 use chrono::Utc;
 use tokio::{
+    runtime::Handle,
     signal::unix::{SignalKind, signal},
     sync::{Mutex, mpsc},
 };
@@ -51,7 +52,8 @@ use crate::{
 const GROUP_SIZE: usize = 256;
 
 /// Cancelled on SIGTERM or SIGINT. A hangup, as from a terminal that was closed, no longer ends the process.
-pub(crate) fn stop_on_signal() -> io::Result<CancellationToken> {
+pub(crate) fn stop_on_signal(background: &Handle) -> io::Result<CancellationToken> {
+    let _inside = background.enter();
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     drop(signal(SignalKind::hangup())?);
     let stop = CancellationToken::new();

@@ -38,6 +38,10 @@ impl Case<'_> {
         if condemned.is_empty() {
             return Ok(Vec::new());
         }
+        // Otherwise a guard could be met by one of two lines that name the same version.
+        if let Some(name) = listing.repeated_name() {
+            return Err(Refusal::new(Check::Answer, format!("zfs listed {name} twice")));
+        }
         let (goes, name) = (|index: usize| positions[index].destroy, |index: usize| sent[index].0);
         let markers = listing.markers();
         let is_marker = |index: usize| markers.binary_search(&index).is_ok();

@@ -81,8 +81,10 @@ impl Service {
             unanswered = &unanswered[count - sent.len()..];
             match result {
                 Ok(()) => {}
-                Err(status) if !is_too_large(&status) => remote.recover(status).await?,
+                Err(status) if status.code() != Code::ResourceExhausted => remote.recover(status).await?,
                 Err(_) if !one_by_one => one_by_one = true,
+                // A proxy's limit on rate passes, and its limit on size, which has the same code, does not.
+                Err(status) if !is_too_large(&status) && remote.recover(status.clone()).await.is_ok() => {}
                 Err(status) => {
                     on_reply(Reply { result: Err(status.into()), clock_skew: Some(Duration::ZERO) });
                     (unanswered, one_by_one) = (later, false);

@@ -1,7 +1,10 @@
 //! One dataset's versions, read from the lines that `zfs list` printed.
 
+use std::ops::Range;
+
 use chrono::{DateTime, Utc};
 use coppice_policy::{Inventory, Kind, Version, text::quoted};
+use foldhash::{HashSet, HashSetExt};
 use memchr::{memchr, memchr_iter, memchr2};
 
 use super::{ZfsError, is_component, is_pin, pin::pin_value};
@@ -38,14 +41,16 @@ pub(super) fn unreadable(line: &str) -> ZfsError {
     ))
 }
 
-/// Each line with its offset and without its end. A last line that has none is an error.
-pub(super) fn lines(text: &str) -> Result<impl Iterator<Item = (usize, &str)>, ZfsError> {
+/// Each line's place in the text, and the line without its end, which through a terminal is CRLF. A last line that has
+/// none is an error.
+pub(super) fn lines(text: &str) -> Result<impl Iterator<Item = (Range<usize>, &str)>, ZfsError> {
     if !text.is_empty() && !text.ends_with('\n') {
         return Err(ZfsError::Failed("zfs list broke off in the middle of a line".into()));
     }
     Ok(memchr_iter(b'\n', text.as_bytes()).scan(0, |next, end| {
         let start = std::mem::replace(next, end + 1);
-        Some((start, &text[start..end]))
+        let line = &text[start..end];
+        Some((start..end + 1, line.strip_suffix('\r').unwrap_or(line)))
     }))
 }
 
@@ -103,8 +108,8 @@ impl Row {
 impl Listing {
     pub(crate) fn parse(text: String) -> Result<Self, ZfsError> {
         let mut rows = Vec::with_capacity(text.len() / 64);
-        for (start, line) in lines(&text)? {
-            rows.push(Row::parse(start, line).ok_or_else(|| unreadable(line))?);
+        for (place, line) in lines(&text)? {
+            rows.push(Row::parse(place.start, line).ok_or_else(|| unreadable(line))?);
         }
         Ok(Self { text, rows })
     }
@@ -120,6 +125,11 @@ impl Listing {
     /// The part after the `@` or `#`.
     pub(crate) fn short_name(&self, row: &Row) -> &str {
         &self.text[row.name[1]..row.name[2]]
+    }
+
+    pub(crate) fn repeated_name(&self) -> Option<&str> {
+        let mut seen = HashSet::with_capacity(self.rows.len());
+        self.rows.iter().map(|row| self.name(row)).find(|&name| !seen.insert(name))
     }
 
     /// A dataset's pin holds for all its versions: a bookmark has no properties, and a snapshot's may be a sender's.
@@ -175,6 +185,15 @@ mod tests {
             cells[column] = wrong;
             assert!(parse(&cells).is_err(), "{wrong}");
         }
+    }
+
+    #[test]
+    fn a_name_that_is_listed_twice_is_found() {
+        let listing = |names: &[&str]| {
+            Listing::parse(names.iter().map(|name| format!("{name}\t1\t1\t1\t0\t-\t-\t-\n")).collect()).unwrap()
+        };
+        assert_eq!(listing(&["tank@a", "tank@b"]).repeated_name(), None);
+        assert_eq!(listing(&["tank@a", "tank@b", "tank@a"]).repeated_name(), Some("tank@a"));
     }
 
     #[test]

@@ -36,17 +36,18 @@ impl Zfs {
         };
         // A dataset's lines need not be together: bookmarks of "tank/TV" follow the snapshots of "tank/TV Shows".
         let mut runs: Vec<(&str, std::ops::Range<usize>)> = Vec::new();
-        for (start, line) in lines(&text)? {
+        for (span, line) in lines(&text)? {
             let dataset = &line[..memchr2(b'@', b'#', line.as_bytes()).ok_or_else(|| unreadable(line))?];
             match runs.last_mut() {
-                Some((last, run)) if *last == dataset => run.end += line.len() + 1,
-                _ => runs.push((dataset, start..start + line.len() + 1)),
+                Some((last, run)) if *last == dataset => run.end = span.end,
+                _ => runs.push((dataset, span)),
             }
         }
         for (dataset, run) in runs {
             let own = place.get(dataset).and_then(|&at| texts[at].as_mut());
             own.ok_or_else(|| unreadable(&text[run.clone()]))?.push_str(&text[run]);
         }
+        // One bad line fails them all: a pin's value that broke it may have forged lines for any of the others.
         texts.into_iter().map(|text| text.map(Listing::parse).transpose()).collect()
     }
 }
