@@ -31,10 +31,26 @@ impl Adjustments {
     pub(crate) fn state_a_scope(&self) -> bool {
         self.all_snapshots || !self.prefix.is_empty() || !self.pattern.is_empty()
     }
+
+    pub(crate) fn overridden_by(self, flags: Self) -> Self {
+        let rest = Self {
+            timezone: flags.timezone.clone().or(self.timezone),
+            keep_bookmarks: flags.keep_bookmarks.or(self.keep_bookmarks),
+            max_unreplicated: flags.max_unreplicated.or(self.max_unreplicated),
+            exact: flags.exact || self.exact,
+            ..self
+        };
+        if flags.state_a_scope() {
+            Self { prefix: flags.prefix, pattern: flags.pattern, all_snapshots: flags.all_snapshots, ..rest }
+        } else {
+            rest
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Retention {
+    pub(crate) base: Base,
     pub(crate) source: PolicySource,
     pub(crate) adjustments: Adjustments,
     scope: Scope,
@@ -46,7 +62,7 @@ impl Retention {
     pub(crate) fn new(base: Base, adjustments: Adjustments) -> Result<Self, String> {
         let scope = Scope::new(&adjustments.prefix, &adjustments.pattern).map_err(|error| error.to_string())?;
         // The native form goes out, and not the text as typed: a pasted command can hold a password.
-        let (source, dialect, mut inline) = match base {
+        let (source, dialect, mut inline) = match base.clone() {
             Base::Inline(policy) => (Source::Text(policy.to_string()), Dialect::Native, Some(policy)),
             Base::Named(name) => (Source::Name(name), Dialect::Unspecified, None),
         };
@@ -64,7 +80,7 @@ impl Retention {
         {
             return Err("max_unreplicated caps a not_replicated rule, and this policy has none".into());
         }
-        Ok(Self { source, adjustments, scope, inline })
+        Ok(Self { base, source, adjustments, scope, inline })
     }
 
     /// The same scope and adjustments, on another of the server's policies.
@@ -74,7 +90,13 @@ impl Retention {
             dialect: Dialect::Unspecified.into(),
             ..self.source.clone()
         };
-        Self { source, adjustments: self.adjustments.clone(), scope: self.scope.clone(), inline: None }
+        Self {
+            base: Base::Named(name.to_owned()),
+            source,
+            adjustments: self.adjustments.clone(),
+            scope: self.scope.clone(),
+            inline: None,
+        }
     }
 
     /// Whether someone has said which snapshots may be destroyed.

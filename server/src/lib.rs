@@ -1,6 +1,7 @@
 //! The stateless retention service. Its interface is the gRPC API and the flags of `coppice-server`.
 
 mod admin;
+mod allocator;
 mod config;
 mod engine;
 mod grpc;

@@ -28,6 +28,7 @@ const BAD_CONFIGURATION: u8 = 2;
 
 /// Runs `coppice-server` with the arguments of the process.
 pub fn main() -> ExitCode {
+    let allocator = crate::allocator::restart_with_fixed_threshold();
     let config = Config::parse();
     let cores = thread::available_parallelism().map_or(1, NonZero::get);
     let runtime = match tokio::runtime::Builder::new_multi_thread().max_blocking_threads(cores + 1).enable_all().build()
@@ -39,6 +40,9 @@ pub fn main() -> ExitCode {
         }
     };
     let telemetry = runtime.block_on(async { Telemetry::start("coppice-server", config.log_format) });
+    if let Err(error) = allocator {
+        tracing::warn!(%error, "set MALLOC_MMAP_THRESHOLD_=131072, or the process can outgrow its memory budget");
+    }
     let (health, service) = tonic_health::server::health_reporter();
     let service = health_service(service);
     let status = match assemble(&config, &telemetry, service.clone(), cores) {

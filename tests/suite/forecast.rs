@@ -117,3 +117,17 @@ fn an_impossible_schedule_is_bad_input() {
         coppice(&format!("forecast --policy latest1 {schedule}")).run().exits(2).complains(cause);
     }
 }
+
+#[test]
+fn a_job_of_an_agents_configuration_can_be_forecast_but_not_pruned_by() {
+    let config = "jobs: [{name: a, datasets: tank/a, prefix: x, policy: latest3}, {name: b, datasets: tank/b, \
+                  policy: {rules: [{last: 5, matching: _hourly$}, {last: 7, matching: _daily$}]}}]";
+    let run =
+        |flags: &str| coppice(&format!("forecast --json --policy-file - --every 1h --for 1d {flags}")).feed(config);
+    let survivors = |flags| run(flags).exits(0).json()["survivors"].as_array().unwrap().len();
+    assert_eq!(["--job a", "--job b", "--job b --snapshot-name x_daily"].map(survivors), [3, 5, 7]);
+    run("--job b").prints("one-snapshot-name").complains("_daily$");
+    run("").exits(2).complains("--job");
+    run("--job c").exits(2).complains("--job");
+    coppice("prune tank --zfs false --prefix x --policy-file -").feed(config).exits(2).complains("jobs");
+}

@@ -167,7 +167,7 @@ fn a_real_collector_gets_one_trace_from_the_pass_to_the_server_and_the_metrics_o
         .map(|()| TcpListener::bind("127.0.0.78:0").unwrap())
         .map(|listener| listener.local_addr().unwrap().to_string());
     let flags = format!(
-        "start --exporter blackhole --otlp-grpc-endpoint {grpc} --otlp-http-endpoint {http} --debug-log traces,metrics --debug-log-verbosity detailed"
+        "start --exporter blackhole --otlp-grpc-endpoint {grpc} --otlp-http-endpoint {http} --debug-log traces --debug-log metrics --debug-log-verbosity detailed"
     );
     let mut collector = Process::start(Command::new("rotel-agent").args(flags.split(' ')));
     eventually("the collector listens", || std::net::TcpStream::connect(&grpc).is_ok());

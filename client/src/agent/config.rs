@@ -59,6 +59,13 @@ impl Config {
         Self::parse(&input::read_text(path)?, directory).map_err(|error| Failure::Parse(input::origin(path), error))
     }
 
+    /// Whether the text looks like a configuration, and not like a policy or zrepl's file, whose jobs have a type.
+    pub(crate) fn is_meant_by(text: &str) -> bool {
+        Document::parse(text).is_ok_and(|document| {
+            document.root().get("jobs").is_some_and(|jobs| jobs.items().iter().any(|job| job.get("datasets").is_some()))
+        })
+    }
+
     /// Relative paths start from `directory`.
     pub(crate) fn parse(text: &str, directory: &Path) -> Result<Self> {
         let document = Document::parse(text)?;

@@ -20,7 +20,7 @@ use crate::{
     answer::rulings,
     failure::{Exit, Failure},
     output::{self, Line, write_table},
-    retention::Retention,
+    retention::{Adjustments, Retention},
     service::{ServerSettings, Service},
     zfs::{Dataset, Zfs, batches},
 };
@@ -74,7 +74,8 @@ pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
         args.to_policy_name.as_deref(),
         args.to_dialect,
     )?;
-    let new = Retention::new(new, args.policy.adjustments()).map_err(Failure::bad_input)?;
+    let new = Retention::new(new, Adjustments { max_unreplicated: None, ..old.adjustments.clone() })
+        .map_err(Failure::bad_input)?;
     let inventory = if args.datasets.is_empty() {
         args.listing.read(args.file.as_deref(), &args.policy, &old)?
     } else {

@@ -4,11 +4,13 @@ use std::path::{Path, PathBuf};
 
 use chrono::{DateTime, NaiveDate, NaiveTime, Utc};
 use clap::builder::NonEmptyStringValueParser;
-use coppice_policy::{Count, Dialect, Policy, Zone};
+use coppice_policy::{Count, Dialect, Policy, Zone, text::quoted};
 
 use crate::{
+    agent::Config,
     failure::Failure,
     input,
+    pass::Job,
     retention::{Adjustments, Base, Retention},
 };
 
@@ -18,9 +20,12 @@ pub(super) struct PolicyArgs {
     /// The policy, such as 'latest3,days7', '--keep-daily 7' or '1x1h(keep=all) | 24x1h | 14x1d'
     #[arg(long, value_name = "TEXT", group = "source", allow_hyphen_values = true)]
     policy: Option<String>,
-    /// A file with the policy
+    /// A file with the policy. Commands that change nothing also take an agent's configuration
     #[arg(long, value_name = "FILE", group = "source")]
     pub(super) policy_file: Option<PathBuf>,
+    /// Which job's policy to take from an agent's configuration [default: the only one]
+    #[arg(long, value_name = "NAME", requires = "policy_file")]
+    job: Option<String>,
     /// The name of a policy on the server
     #[arg(long, value_name = "NAME", group = "source", requires = "servers", conflicts_with = "dialect")]
     policy_name: Option<String>,
@@ -70,8 +75,29 @@ impl PolicyArgs {
         )
     }
 
+    /// For commands that change nothing. `prune` takes no job's policy, since it would not honour the rest of the job.
     pub(super) fn retention(&self) -> Result<Retention, Failure> {
-        Retention::new(self.base()?, self.adjustments()).map_err(Failure::bad_input)
+        let (base, adjustments) = match &self.policy_file {
+            None => (self.base()?, self.adjustments()),
+            Some(path) => {
+                let (origin, text) = (input::origin(path), input::read_text(path)?);
+                if self.job.is_some() || Config::is_meant_by(&text) {
+                    let config = Config::parse(&text, Path::new("")).map_err(|error| Failure::Parse(origin, error))?;
+                    let Retention { base, adjustments, .. } = self.pick_job(config.settings.jobs)?.retention;
+                    (base, adjustments.overridden_by(self.adjustments()))
+                } else {
+                    (parse(origin, &text, self.dialect)?, self.adjustments())
+                }
+            }
+        };
+        Retention::new(base, adjustments).map_err(Failure::bad_input)
+    }
+
+    fn pick_job(&self, jobs: Vec<Job>) -> Result<Job, Failure> {
+        let names: Vec<_> = jobs.iter().map(|job| quoted(&job.name)).collect();
+        let is_wanted = |job: &Job| self.job.as_ref().map_or(names.len() == 1, |name| *name == job.name);
+        let job = jobs.into_iter().find(is_wanted);
+        job.ok_or_else(|| Failure::bad_input(format!("say with --job which of these to take: {}", names.join(", "))))
     }
 }
 
@@ -88,7 +114,11 @@ pub(super) fn read_base(
         (Some(path), _) => (input::origin(path), input::read_text(path)?),
         _ => (flag.to_owned(), text.unwrap_or_default().to_owned()),
     };
-    Policy::parse(&text, dialect).map(Base::Inline).map_err(|error| Failure::Parse(origin, error))
+    parse(origin, &text, dialect)
+}
+
+fn parse(origin: String, text: &str, dialect: Option<Dialect>) -> Result<Base, Failure> {
+    Policy::parse(text, dialect).map(Base::Inline).map_err(|error| Failure::Parse(origin, error))
 }
 
 pub(super) fn parse_now(text: &str) -> Result<DateTime<Utc>, &'static str> {

@@ -16,6 +16,7 @@ use crate::{
 };
 
 #[derive(clap::Args)]
+#[command(mut_arg("job", |job| job.hide(true)))]
 pub(super) struct Args {
     /// The filesystems and volumes to prune
     #[arg(value_name = "DATASET", required = true)]

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::ForecastError;
 use crate::{
-    Inventory, Kind, Policy, Version,
+    Inventory, Kind, Policy, Version, Warning,
     inventory::{Series, Template},
     model::{Pattern, Rule},
     text::quoted,
@@ -71,6 +71,18 @@ impl Lanes {
 
     pub(super) fn len(&self) -> usize {
         self.models.len()
+    }
+
+    /// Says so if a rule by age sees none of the new snapshots, and so plays no part.
+    pub(super) fn warning(&self, policy: &Policy) -> Option<Warning> {
+        let mut patterns = policy.rules.iter().filter(|rule| rule.goes_by_age()).filter_map(Rule::claim);
+        let idle = patterns.find(|pattern| !self.models.iter().any(|(name, _)| pattern.matches(name)))?;
+        let message = format!(
+            "the forecast takes only snapshots named like {}, so the rules for {} get none; forecast those with --snapshot-name and their own --every",
+            quoted(&self.models.first()?.0),
+            quoted(&idle.to_string())
+        );
+        Some(Warning::new("one-snapshot-name", message))
     }
 
     pub(super) fn of_listed(&self, index: usize) -> Option<usize> {

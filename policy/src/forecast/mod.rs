@@ -258,6 +258,7 @@ impl<'a> Replay<'a> {
             let message = "the forecast takes every snapshot to be replicated at once; `not_replicated` keeps more while a link is down";
             warnings.push(Warning::new("replication-assumed", message));
         }
+        warnings.extend(self.lanes.warning(self.policy));
         Forecast {
             end: end.into(),
             survivors,

@@ -49,7 +49,7 @@ impl RequestBody {
                         format!("a request of {} bytes is over the size limit of {}", self.unread, self.max_size);
                     return Err(Error::new(Cause::TooLarge, "", message));
                 }
-                self.account.raise(&mut self.largest, self.unread)?;
+                self.account.admit(&mut self.largest, self.unread)?;
             }
         }
         Ok(())

@@ -24,6 +24,10 @@ pub(super) struct Loan {
     bytes: usize,
 }
 
+fn overloaded() -> Error {
+    Error::new(Cause::Overloaded, "", "the server's memory budget is in use; retry later")
+}
+
 impl Budget {
     pub(crate) fn new(total: usize) -> Arc<Self> {
         Arc::new(Self { total, reserved: AtomicUsize::new(0) })
@@ -48,7 +52,7 @@ impl Account {
         }
         reserved
             .fetch_update(Relaxed, Relaxed, |reserved| reserved.checked_add(bytes).filter(|sum| sum <= total))
-            .map_err(|_| Error::new(Cause::Overloaded, "", "the server's memory budget is in use; retry later"))?;
+            .map_err(|_| overloaded())?;
         self.held.fetch_add(bytes, Relaxed);
         Ok(())
     }
@@ -58,6 +62,19 @@ impl Account {
         self.reserve(bytes.saturating_sub(*high_water))?;
         *high_water = bytes.max(*high_water);
         Ok(())
+    }
+
+    /// Reserves for a request that is about to arrive. A large one leaves a quarter of the budget free, so that
+    /// arrivals cannot starve the calls that are half done.
+    pub(super) fn admit(&self, high_water: &mut usize, bytes: usize) -> Result<(), Error> {
+        const LARGE: usize = 256 << 10;
+        let (total, reserved) = (self.budget.total, self.budget.reserved());
+        let more = bytes.saturating_sub(*high_water);
+        let has_company = reserved > self.held.load(Relaxed);
+        if (LARGE..total).contains(&more) && has_company && reserved + more > total - total / 4 {
+            return Err(overloaded());
+        }
+        self.raise(high_water, bytes)
     }
 
     fn release(&self, bytes: usize) {
@@ -101,6 +118,17 @@ mod tests {
     use tonic::Code;
 
     use super::*;
+
+    #[test]
+    fn arrivals_leave_room_for_a_call_that_is_half_done() {
+        let budget = Budget::new(100 << 20);
+        let (working, arriving) = (Account::open(&budget), Account::open(&budget));
+        working.reserve(50 << 20).unwrap();
+        assert_eq!(arriving.admit(&mut 0, 30 << 20).unwrap_err().code, Code::Unavailable as i32);
+        arriving.admit(&mut 0, 25 << 20).unwrap();
+        arriving.admit(&mut 0, 1000).unwrap();
+        working.reserve(24 << 20).unwrap();
+    }
 
     #[test]
     fn too_much_now_is_retryable_and_too_much_ever_is_not() {
