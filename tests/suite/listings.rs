@@ -284,3 +284,9 @@ fn real_zfs_listings_of_one_pool_give_one_plan() {
         assert_eq!(ran.sorted_lines(), ["tank/TV Shows@s1", "tank/TV Shows@s2"], "{command}");
     }
 }
+
+#[test]
+fn a_broken_first_row_is_not_taken_for_a_title() {
+    let listing = "tank/a@s1\t\"creation\nmore\"\t1792800000\t-\ntank/a@s2\tcreation\t1792830000\t-\n";
+    coppice("plan --policy latest1").feed(listing).exits(2).complains("line 1");
+}

@@ -200,9 +200,11 @@ fn could_be_a_row(line: &str) -> bool {
     let has_values = |delimiter: &u8| {
         line.split(char::from(*delimiter)).skip(1).any(|cell| cell.contains(|c: char| c.is_ascii_digit()))
     };
+    let starts_with_a_name = line.split_once('\t').and_then(|(cell, _)| cell.split_once(['@', '#']));
+    let starts_with_a_name = starts_with_a_name.is_some_and(|(dataset, _)| dataset.contains('/'));
     line.contains(['@', '#'])
         && !line.starts_with('#')
-        && (DELIMITERS.iter().any(has_values) || aligned::shape(line).0 > 1)
+        && (starts_with_a_name || DELIMITERS.iter().any(has_values) || aligned::shape(line).0 > 1)
 }
 
 fn headerless_body<'a>(text: &'a str, columns: &[String]) -> Result<Body<'a>, Fault> {

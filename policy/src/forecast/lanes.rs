@@ -78,9 +78,8 @@ impl Lanes {
         let mut patterns = policy.rules.iter().filter(|rule| rule.goes_by_age()).filter_map(Rule::claim);
         let idle = patterns.find(|pattern| !self.models.iter().any(|(name, _)| pattern.matches(name)))?;
         let message = format!(
-            "the forecast takes only snapshots named like {}, so the rules for {} get none; forecast those with --snapshot-name and their own --every",
-            quoted(&self.models.first()?.0),
-            quoted(&idle.to_string())
+            "the forecast takes only snapshots named like {}, so the rules for {idle} get none; forecast those with --snapshot-name and their own --every",
+            quoted(&self.models.first()?.0)
         );
         Some(Warning::new("one-snapshot-name", message))
     }
