@@ -177,8 +177,11 @@ fn real_zfs_sanoid_and_the_imported_configuration_leave_the_same_snapshots() {
         let pool = Pool::real();
         fill_for_sanoid(&pool);
         pool.write("sanoid.conf", config);
-        pool.shell("mkdir -p /etc/sanoid; cp sanoid.conf /etc/sanoid/; sanoid --prune-snapshots --force-update")
-            .exits(0);
+        // Even with --force-update, sanoid would prune by what it cached of the last pool.
+        pool.shell(
+            "mkdir -p /etc/sanoid; cp sanoid.conf /etc/sanoid/; rm -f /var/cache/sanoid/*; sanoid --prune-snapshots",
+        )
+        .exits(0);
         let by_sanoid = left(&pool);
         assert_eq!(sanoid_counts(&pool), expected, "{config}");
 
