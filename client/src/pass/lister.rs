@@ -35,7 +35,10 @@ pub(super) struct Lister<'a, 'r> {
 impl<'a> Lister<'a, '_> {
     /// From the cache. A replica can change at any time, so a dataset that has one is always listed.
     pub(super) fn recall(&self, assignment: &'a Assignment) -> Option<Listed<'a>> {
-        let listing = self.cache.get(&assignment.dataset, &assignment.state).filter(|_| assignment.peers.is_empty())?;
+        if !assignment.peers.is_empty() {
+            return None;
+        }
+        let listing = self.cache.get(&assignment.dataset, &assignment.state)?;
         Listed::new(assignment, Listing::parse(listing).ok()?, &[]).ok()
     }
 
@@ -47,7 +50,9 @@ impl<'a> Lister<'a, '_> {
         let peers = list_peers(self.settings, listings.iter().flat_map(|(assignment, _)| &assignment.peers)).await;
         let mut listed = Vec::with_capacity(listings.len());
         for (assignment, listing) in listings {
-            self.cache.put(&assignment.dataset, &assignment.state, self.surveyed, listing.text());
+            if assignment.peers.is_empty() {
+                self.cache.put(&assignment.dataset, &assignment.state, self.surveyed, listing.text());
+            }
             // A dataset with no versions has nothing to lose, and has often not been replicated either.
             let holdings = assignment.peers.iter().filter(|_| !listing.rows.is_empty()).map(|peer| {
                 let found =
