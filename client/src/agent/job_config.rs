@@ -137,9 +137,7 @@ fn replica(node: &Node, datasets: &[DatasetPattern]) -> Result<Replica> {
     let of = of
         .or(only_root)
         .ok_or_else(|| node.error("this job has several roots; say with `of:` which one this is a replica of"))?;
-    let overlaps = |root: &Option<Dataset>| {
-        root.as_ref().is_none_or(|root| root.moved(&of, &of).or(of.moved(root, root)).is_some())
-    };
+    let overlaps = |root: &Option<Dataset>| root.as_ref().is_none_or(|root| root.is_within(&of) || of.is_within(root));
     if !roots.iter().any(overlaps) {
         return Err(node.error(format!("{of} is not among this job's datasets, so this replica would protect nothing")));
     }

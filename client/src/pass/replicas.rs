@@ -24,7 +24,7 @@ pub(super) fn peers(jobs: &[Job], dataset: &Dataset) -> Vec<Peer> {
     let is_copy_of_copy = |(zfs, peer): &Peer| {
         zfs.is_none()
             && local().any(|replica| {
-                dataset.moved(&replica.dataset, &replica.of).is_some()
+                dataset.is_within(&replica.dataset)
                     && dataset.moved(&replica.of, &replica.dataset).as_ref() == Some(peer)
             })
     };

@@ -72,9 +72,7 @@ pub(super) async fn survey<'a>(
         warn_of_slips(job, &datasets, &assignments, reporter);
         // A replica that pairs with nothing protects nothing, and the dataset that was meant would lose its base.
         let is_paired = |replica: &&Replica| {
-            datasets
-                .iter()
-                .any(|dataset| job.fit(dataset).is_some() && dataset.moved(&replica.of, &replica.of).is_some())
+            datasets.iter().any(|dataset| job.fit(dataset).is_some() && dataset.is_within(&replica.of))
         };
         if let Some(replica) = job
             .replicas

@@ -33,10 +33,14 @@ impl Dataset {
         std::iter::successors(Some(self.as_str()), |name| name.rsplit_once('/').map(|(parent, _)| parent))
     }
 
-    /// Its counterpart below `to`, if it is `from` or below it.
+    /// Whether it is `root` or below it.
+    pub(crate) fn is_within(&self, root: &Self) -> bool {
+        self.lineage().any(|name| name == root.0)
+    }
+
+    /// Its counterpart below `to`, if it is within `from`.
     pub(crate) fn moved(&self, from: &Self, to: &Self) -> Option<Self> {
-        let below = self.0.strip_prefix(&from.0).filter(|rest| rest.is_empty() || rest.starts_with('/'))?;
-        Some(Self(format!("{to}{below}")))
+        self.is_within(from).then(|| Self(format!("{to}{}", &self.0[from.0.len()..])))
     }
 }
 
