@@ -139,7 +139,7 @@ impl Retention {
     ///
     /// A policy on the server may ask for some of them on purpose, which the host cannot know. It
     /// then insists only on the bases, which no policy may destroy.
-    pub(crate) fn markers(&self, versions: &Inventory) -> Vec<usize> {
+    pub(crate) fn markers_that_must_stay(&self, versions: &Inventory) -> Vec<usize> {
         match &self.adjusted {
             Some(policy) => policy.markers(versions),
             None => versions.markers(),

@@ -9,7 +9,7 @@ use super::error::ForecastError;
 use crate::{
     Inventory, Kind, Policy, Version, Warning,
     decide::Stop,
-    inventory::{Series, Standing, Template},
+    inventory::{Bases, Series, Template},
     model::{Pattern, Rule, Selector, TagSet, Truth},
     time::Moment,
 };
@@ -204,8 +204,7 @@ fn is_left_to_its_owner(policy: &Policy, listing: &Inventory, index: usize) -> b
     let Some(marker) = listing.marker(index) else {
         return false;
     };
-    matches!(marker.standing, Standing::Base)
-        || !policy.asks_for(listing.short_name(index), marker.stem)
+    matches!(marker.bases, Bases::All) || !policy.asks_for(listing.short_name(index), marker.stem)
 }
 
 /// The best example of what a schedule takes is the newest ordinary snapshot that is not dated in

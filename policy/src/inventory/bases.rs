@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Inventory, Kind, Marker, Standing};
+use super::{Bases, Inventory, Kind, Marker};
 
 /// The snapshots that one job of one owner took of one dataset.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -29,19 +29,19 @@ impl Inventory {
         let mut bases = Vec::new();
         let mut jobs: BTreeMap<Job, Vec<usize>> = BTreeMap::new();
         for (index, marker) in self.named_like_markers() {
-            let job_of = match marker.standing {
-                Standing::Owned => continue,
-                Standing::Base => {
+            let job_of = match marker.bases {
+                Bases::None => continue,
+                Bases::All => {
                     bases.push(index);
                     continue;
                 }
-                Standing::NewestIsBase(job_of) | Standing::BothEndsAreBases(job_of) => job_of,
+                Bases::Newest(job_of) | Bases::BothEnds(job_of) => job_of,
             };
             let job = Job {
                 dataset: self.dataset(index),
                 stem: marker.stem,
                 name: job_of(&self.short_name(index)[marker.stem.len()..]),
-                oldest_is_base: matches!(marker.standing, Standing::BothEndsAreBases(_)),
+                oldest_is_base: matches!(marker.bases, Bases::BothEnds(_)),
             };
             jobs.entry(job).or_default().push(index);
         }

@@ -38,7 +38,7 @@ impl Brake {
         days: 7,
     };
 
-    fn holds(self, lost: u32, left: u32) -> bool {
+    fn is_set_off_by(self, lost: u32, left: u32) -> bool {
         let all = u64::from(lost) + u64::from(left);
         lost >= self.days && u64::from(lost) * 100 > all * u64::from(self.percent)
     }
@@ -129,7 +129,7 @@ pub(super) fn apply(
         lost = lost.min(usual_days.saturating_sub(history.days));
     }
     let lost_before = recent_losses(&mut record.losses, now);
-    if lost > 0 && brake.holds(lost.saturating_add(lost_before), days.left.len() as u32) {
+    if lost > 0 && brake.is_set_off_by(lost.saturating_add(lost_before), days.left.len() as u32) {
         let loss = describe_loss(&days, lost_before);
         return Err(Refusal::new(Check::Brake, ask_for_consent(&loss, versions)));
     }
@@ -258,7 +258,7 @@ mod tests {
             for (time, goes) in fates {
                 days.add(time, goes, false);
             }
-            if self.holds(days.lost.len() as u32, days.left.len() as u32) {
+            if self.is_set_off_by(days.lost.len() as u32, days.left.len() as u32) {
                 return Err(describe_loss(&days, 0));
             }
             Ok(())

@@ -44,11 +44,11 @@ async fn try_to_narrow(
     let mut left_out = BTreeSet::new();
     let mut narrowed: BTreeMap<String, Rc<Retention>> = BTreeMap::new();
     for each in assignments.iter_mut().filter(|each| each.is_of(job)) {
-        let mut holding: Vec<&PropertyChoice> = job.by_property.iter().collect();
-        holding.retain(|choice| choice.holds(|property| values.get(&each.dataset, property)));
-        if holding.is_empty() {
+        let mut met: Vec<&PropertyChoice> = job.by_property.iter().collect();
+        met.retain(|choice| choice.is_met(|property| values.get(&each.dataset, property)));
+        if met.is_empty() {
             left_out.insert(each.dataset.clone());
-        } else if let Some(pattern) = united_pattern(&holding) {
+        } else if let Some(pattern) = united_pattern(&met) {
             if !narrowed.contains_key(&pattern) {
                 narrowed.insert(
                     pattern.clone(),

@@ -26,16 +26,16 @@ impl PropertyChoice {
     }
 
     /// `value_of` gives a property's value, which is `-` if it is not set.
-    pub(super) fn holds<'v>(&self, value_of: impl Fn(&str) -> Option<&'v str>) -> bool {
+    pub(super) fn is_met<'v>(&self, value_of: impl Fn(&str) -> Option<&'v str>) -> bool {
         self.conditions.iter().all(|condition| {
-            value_of(&condition.property).is_some_and(|value| condition.holds(value))
+            value_of(&condition.property).is_some_and(|value| condition.is_met(value))
         })
     }
 }
 
 impl Condition {
     /// Either way, a value that is only near the word leaves the dataset out.
-    fn holds(&self, value: &str) -> bool {
+    fn is_met(&self, value: &str) -> bool {
         let value = value.to_ascii_lowercase();
         if self.is_negated {
             !value.contains(&self.word)

@@ -196,9 +196,9 @@ impl<'a> Judge<'a> {
         let now = self.pass.clock.now();
 
         let mut versions = judged::pair_up(&listed.listing, retention, response)?;
-        let mut held_back = Vec::new();
+        let mut waiting = Vec::new();
         if let Standing::Waiting { .. } = standing {
-            held_back = policy_change::hold_back(&mut versions, by_old);
+            waiting = policy_change::keep_while_waiting(&mut versions, by_old);
         }
         lasting::forget_busy(&versions, record);
         lasting::check_doubt(self.pass, listed, &versions, record)?;
@@ -208,7 +208,7 @@ impl<'a> Judge<'a> {
 
         match *standing {
             Standing::Waiting { until, .. } => {
-                self.pass.reporter.waiting(assignment, &held_back, until)
+                self.pass.reporter.waiting(assignment, &waiting, until)
             }
             _ => policy_change::accept(&mut record.policy, &opinions.policy),
         }

@@ -84,7 +84,7 @@ pub(super) fn pair_up<'a>(
             },
         });
     }
-    for index in listing.markers(|candidates| retention.markers(candidates)) {
+    for index in listing.find_markers(|candidates| retention.markers_that_must_stay(candidates)) {
         versions[index].is_marker = true;
     }
     let unreplicated = listing.unreplicated();

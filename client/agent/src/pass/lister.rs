@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use super::{
     assignment::Assignment,
     context::Pass,
-    holdings::{Sighting, list_peers},
     pace::Pace,
     peers::Location,
     replication::{Doubt, mark_for_peers},
+    sighting::{Sighting, list_peers},
 };
 use crate::{
     failure::Failure,

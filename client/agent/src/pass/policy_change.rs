@@ -88,17 +88,17 @@ pub(super) fn accept(acceptance: &mut Acceptance, policy: &PolicyId) {
 
 /// Keeps what the old policy would, or everything if that is not known. Gives the names that were
 /// condemned and now stay.
-pub(super) fn hold_back<'a>(
+pub(super) fn keep_while_waiting<'a>(
     versions: &mut [Judged<'a>],
     by_old: Option<&[Keeping]>,
 ) -> Vec<&'a str> {
-    let mut held = Vec::new();
+    let mut waiting = Vec::new();
     for (index, version) in versions.iter_mut().enumerate() {
         let old_destroys = by_old.is_some_and(|opinion| opinion[index] == Keeping::Destroys);
         if version.goes() && !old_destroys {
             version.condemned_by = None;
-            held.push(version.name);
+            waiting.push(version.name);
         }
     }
-    held
+    waiting
 }

@@ -7,8 +7,8 @@ use coppice_policy::describe_duration;
 use super::{
     assignment::Assignment,
     context::Pass,
-    holdings::{Holdings, Sighting},
     peers::{Location, Peer, Role},
+    sighting::{PeerVersions, Sighting},
 };
 use crate::{
     state::{Common, KnownPeer, Time},
@@ -40,7 +40,7 @@ pub(super) fn mark_for_peers(
             .find(|known| known.location == location)
             .cloned();
         let in_common = match sightings.get(&peer.location) {
-            Some(Sighting::Found(holdings)) => from_listing(pass, rows, peer, holdings, &mut known),
+            Some(Sighting::Found(theirs)) => from_listing(pass, rows, peer, theirs, &mut known),
             Some(Sighting::Missing) if peer.role == Role::ExcludedSource => Ok(None),
             Some(Sighting::Missing) => from_memory(pass, rows, peer, &mut known, missing(peer)),
             Some(Sighting::OutOfReach(why)) => {
@@ -68,7 +68,7 @@ fn from_listing(
     pass: &Pass,
     rows: &[Row],
     peer: &Peer,
-    holdings: &Holdings,
+    theirs: &PeerVersions,
     known: &mut Option<KnownPeer>,
 ) -> Result<Option<Common>, Doubt> {
     let seen = Time::from(pass.clock.now());
@@ -76,7 +76,7 @@ fn from_listing(
         .borrow_mut()
         .replicas_seen
         .insert(peer.root.checksum(), seen);
-    let common = holdings.in_common_with(rows);
+    let common = theirs.in_common_with(rows);
     // The old base may go in this pass, so a crash must not leave it as the last known one.
     if known.as_ref().is_some_and(|known| known.common != common) {
         pass.must_save_memory.set(true);

@@ -241,7 +241,7 @@ impl Listing {
 
     /// The indexes of the rows that `pick` takes for markers. It sees only those that are named like
     /// one, which spares copying the rest.
-    pub(crate) fn markers(&self, pick: impl Fn(&Inventory) -> Vec<usize>) -> Vec<usize> {
+    pub(crate) fn find_markers(&self, pick: impl Fn(&Inventory) -> Vec<usize>) -> Vec<usize> {
         let mut candidates = Inventory::default();
         let mut indexes = Vec::new();
         for (index, row) in self.rows.iter().enumerate() {

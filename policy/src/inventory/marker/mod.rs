@@ -4,8 +4,8 @@ mod shapes;
 mod table;
 
 pub use self::table::Marker;
+pub(crate) use self::table::{Bases, Hint};
 use self::table::{DATASET_HINTS, MARKERS, NAME_HINTS};
-pub(crate) use self::table::{Hint, Standing};
 use super::version::{Identity, Kind};
 
 /// For each byte, one bit for each row of `MARKERS` whose stem starts with it. Every version's

@@ -20,22 +20,22 @@ pub struct Marker {
     /// Tests what follows the stem.
     pub(super) rest: fn(&str) -> bool,
     pub(super) dataset: fn(&str) -> bool,
-    pub(crate) standing: Standing,
+    pub(crate) bases: Bases,
 }
 
 /// Which of an owner's versions are bases, which stay under every policy. The others stay unless
 /// the policy asks for them on purpose.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Standing {
+pub(crate) enum Bases {
     /// All are bases.
-    Base,
+    All,
     /// None is a base.
-    Owned,
+    None,
     /// The newest of each job is a base.
-    NewestIsBase(JobOf),
+    Newest(JobOf),
     /// The newest and the oldest of each job are bases. syncoid takes a snapshot before it sends
     /// and clears old ones only on success, so after failed sends the replica has only the oldest.
-    BothEndsAreBases(JobOf),
+    BothEnds(JobOf),
 }
 
 /// Reads the job or peer from what follows the stem.
@@ -63,7 +63,7 @@ pub(super) const MARKERS: &[Marker] = &[
         stem: "zrepl_",
         rest: is_zrepl_bookmark,
         dataset: anything,
-        standing: Standing::Base,
+        bases: Bases::All,
     },
     Marker {
         owner: "bzfs",
@@ -72,7 +72,7 @@ pub(super) const MARKERS: &[Marker] = &[
         stem: ".TMPBZFS.",
         rest: anything,
         dataset: anything,
-        standing: Standing::Base,
+        bases: Bases::All,
     },
     Marker {
         owner: "syncoid",
@@ -81,7 +81,7 @@ pub(super) const MARKERS: &[Marker] = &[
         stem: "syncoid",
         rest: |rest| syncoid_peer(rest).is_some(),
         dataset: anything,
-        standing: Standing::BothEndsAreBases(syncoid_peer),
+        bases: Bases::BothEnds(syncoid_peer),
     },
     Marker {
         owner: "pve-zsync",
@@ -90,7 +90,7 @@ pub(super) const MARKERS: &[Marker] = &[
         stem: "rep",
         rest: |rest| pve_zsync_job(rest).is_some(),
         dataset: anything,
-        standing: Standing::NewestIsBase(pve_zsync_job),
+        bases: Bases::Newest(pve_zsync_job),
     },
     Marker {
         owner: "Proxmox replication",
@@ -99,7 +99,7 @@ pub(super) const MARKERS: &[Marker] = &[
         stem: "__replicate",
         rest: |rest| proxmox_job(rest).is_some(),
         dataset: anything,
-        standing: Standing::NewestIsBase(proxmox_job),
+        bases: Bases::Newest(proxmox_job),
     },
     Marker {
         owner: "Proxmox",
@@ -108,7 +108,7 @@ pub(super) const MARKERS: &[Marker] = &[
         stem: "__base__",
         rest: str::is_empty,
         dataset: anything,
-        standing: Standing::Base,
+        bases: Bases::All,
     },
     Marker {
         owner: "Proxmox migration",
@@ -117,7 +117,7 @@ pub(super) const MARKERS: &[Marker] = &[
         stem: "__migration",
         rest: |rest| rest == "__",
         dataset: anything,
-        standing: Standing::Owned,
+        bases: Bases::None,
     },
     Marker {
         owner: "Proxmox backup",
@@ -126,7 +126,7 @@ pub(super) const MARKERS: &[Marker] = &[
         stem: "vzdump",
         rest: str::is_empty,
         dataset: anything,
-        standing: Standing::Owned,
+        bases: Bases::None,
     },
     Marker {
         owner: "Incus or LXD",
@@ -135,7 +135,7 @@ pub(super) const MARKERS: &[Marker] = &[
         stem: "readonly",
         rest: str::is_empty,
         dataset: is_incus_image,
-        standing: Standing::Owned,
+        bases: Bases::None,
     },
     Marker {
         owner: "Incus or LXD",
@@ -144,7 +144,7 @@ pub(super) const MARKERS: &[Marker] = &[
         stem: "copy",
         rest: is_dash_and_uuid,
         dataset: anything,
-        standing: Standing::Owned,
+        bases: Bases::None,
     },
     Marker {
         owner: "Incus or LXD",
@@ -153,7 +153,7 @@ pub(super) const MARKERS: &[Marker] = &[
         stem: "deleted",
         rest: is_dash_and_uuid,
         dataset: anything,
-        standing: Standing::Owned,
+        bases: Bases::None,
     },
     Marker {
         owner: "Incus or LXD",
@@ -162,7 +162,7 @@ pub(super) const MARKERS: &[Marker] = &[
         stem: "migration",
         rest: is_dash_and_uuid,
         dataset: anything,
-        standing: Standing::Owned,
+        bases: Bases::None,
     },
     Marker {
         owner: "Incus or LXD",
@@ -171,7 +171,7 @@ pub(super) const MARKERS: &[Marker] = &[
         stem: "backup",
         rest: is_dash_and_uuid,
         dataset: anything,
-        standing: Standing::Owned,
+        bases: Bases::None,
     },
     Marker {
         owner: "Incus or LXD",
@@ -180,7 +180,7 @@ pub(super) const MARKERS: &[Marker] = &[
         stem: "temp_ro",
         rest: is_dash_and_uuid,
         dataset: anything,
-        standing: Standing::Owned,
+        bases: Bases::None,
     },
     Marker {
         owner: "containerd",
@@ -189,7 +189,7 @@ pub(super) const MARKERS: &[Marker] = &[
         stem: "snapshot",
         rest: str::is_empty,
         dataset: is_containerd_layer,
-        standing: Standing::Owned,
+        bases: Bases::None,
     },
     Marker {
         owner: "OpenEBS or democratic-csi",
@@ -198,7 +198,7 @@ pub(super) const MARKERS: &[Marker] = &[
         stem: "snapshot",
         rest: is_dash_and_uuid,
         dataset: anything,
-        standing: Standing::Owned,
+        bases: Bases::None,
     },
     Marker {
         owner: "OpenEBS",
@@ -207,7 +207,7 @@ pub(super) const MARKERS: &[Marker] = &[
         stem: "pvc",
         rest: is_dash_and_uuid,
         dataset: anything,
-        standing: Standing::Owned,
+        bases: Bases::None,
     },
     Marker {
         owner: "democratic-csi",
@@ -218,7 +218,7 @@ pub(super) const MARKERS: &[Marker] = &[
             continues_after(rest, "-for-volume-") || continues_after(rest, "-for-snapshot-")
         },
         dataset: anything,
-        standing: Standing::Owned,
+        bases: Bases::None,
     },
     Marker {
         owner: "zsys",
@@ -227,7 +227,7 @@ pub(super) const MARKERS: &[Marker] = &[
         stem: "autozsys",
         rest: is_zsys_id,
         dataset: anything,
-        standing: Standing::Owned,
+        bases: Bases::None,
     },
 ];
 

@@ -66,13 +66,13 @@ pub(super) async fn find(
     let mut versions = judged::pair_up(&listing, minimum, &response)?;
     if let (Standing::Waiting { old, .. }, Terms::Accepted) = (&donor.standing, terms) {
         let by_old = asker.opinion_of(old, &listing).await?;
-        policy_change::hold_back(&mut versions, by_old.as_deref());
+        policy_change::keep_while_waiting(&mut versions, by_old.as_deref());
     }
 
     let now = pass.clock.now();
     let job = donor.assignment.job;
     let retention = donor.assignment.retention();
-    for index in listing.markers(|candidates| retention.markers(candidates)) {
+    for index in listing.find_markers(|candidates| retention.markers_that_must_stay(candidates)) {
         versions[index].condemned_by = None;
     }
     for version in &mut versions {

@@ -10,7 +10,7 @@ use crate::{
 
 /// The GUIDs that a peer has.
 #[derive(Default)]
-pub(super) struct Holdings {
+pub(super) struct PeerVersions {
     snapshots: HashSet<u64>,
     bookmarks: HashSet<u64>,
     newest_snapshot: Option<u64>,
@@ -20,7 +20,7 @@ pub(super) struct Holdings {
 
 /// What asking a peer gave.
 pub(super) enum Sighting {
-    Found(Holdings),
+    Found(PeerVersions),
     Missing,
     /// It did not answer at all, for this reason.
     OutOfReach(String),
@@ -80,25 +80,25 @@ async fn list_batch(
 }
 
 fn sight(listing: &Listing, receive: &Receive) -> Sighting {
-    let mut holdings = Holdings::default();
+    let mut theirs = PeerVersions::default();
     if let Receive::Interrupted { token } = receive {
         let Some(guids) = guids_to_resume(token) else {
             return Sighting::Unlistable("its resume token cannot be read".into());
         };
-        holdings.to_resume = guids;
+        theirs.to_resume = guids;
     }
-    holdings.newest_snapshot = newest(&listing.rows, Row::is_snapshot).map(|row| row.guid);
+    theirs.newest_snapshot = newest(&listing.rows, Row::is_snapshot).map(|row| row.guid);
     for row in &listing.rows {
         if row.is_snapshot() {
-            holdings.snapshots.insert(row.guid);
+            theirs.snapshots.insert(row.guid);
         } else {
-            holdings.bookmarks.insert(row.guid);
+            theirs.bookmarks.insert(row.guid);
         }
     }
-    Sighting::Found(holdings)
+    Sighting::Found(theirs)
 }
 
-impl Holdings {
+impl PeerVersions {
     /// Which way the replication runs is not known, so the base for each way stays.
     pub(super) fn in_common_with(&self, local: &[Row]) -> Common {
         // A receiver needs the base as a snapshot, while a bookmark will do for a sender.
