@@ -1,0 +1,308 @@
+//! A change of policy waits.
+
+use std::{fs, thread::sleep, time::Duration};
+
+use chrono::Utc;
+use serde_json::Value;
+
+use super::{count, days_ago, pool_with_days, prune, with_delay};
+use crate::support::{DAY, FakeServer, Pool, Ran, Run, Server, eventually};
+
+on_both_pools!(a_slip_in_a_named_policy_waits_until_it_is_reverted_or_accepted,);
+
+/// A server with the policy `fleet` and a floor, both of which a test can change.
+struct Fleet<'p> {
+    pool: &'p Pool,
+    server: Server,
+}
+
+impl<'p> Fleet<'p> {
+    fn new(pool: &'p Pool, policy: &str, floor: &str) -> Self {
+        fs::create_dir(pool.path("policies")).unwrap();
+        pool.write("policies/fleet", policy);
+        pool.write("policies/short", "latest8");
+        pool.write("floor", floor);
+        let server = Server::from(
+            Server::command("--policies policies --floor floor").current_dir(pool.path("")),
+        );
+        Self { pool, server }
+    }
+
+    fn change(&mut self, file: &str, text: &str) {
+        let reloads = self.server.process.log().matches("reloaded").count();
+        self.pool.write(file, text);
+        self.server.process.logs("reloaded", reloads + 1);
+    }
+
+    fn pass(&self, flags: &str) -> Ran {
+        let config = format!(
+            "server: {}\njobs: [{{name: j, datasets: tank/a, all_snapshots: true, policy_name: fleet, \
+             policy_property: true, policy_change_delay: 24h}}]",
+            self.server.url()
+        );
+        self.pool
+            .agent(&format!("--once {flags}"), &config)
+            .run()
+            .exits(0)
+    }
+}
+
+fn a_slip_in_a_named_policy_waits_until_it_is_reverted_or_accepted(pool: &Pool) {
+    pool.zfs("create tank/a");
+    days_ago(pool, "tank/a", (0..6).map(|month| month * 32));
+    let mut fleet = Fleet::new(pool, "days30,months12", "latest1");
+    fleet.pass("");
+
+    fleet.change("policies/fleet", "days30,months1");
+    let waiting = |ran: Ran| {
+        ran.complains("policy-change-waiting")
+            .complains("--accept-policy")
+    };
+    waiting(fleet.pass(""));
+    pool.coppice("status")
+        .run()
+        .exits(0)
+        .prints("waiting.")
+        .prints("policy-change-waiting");
+    fleet
+        .pass("--accept-policy --dry-run")
+        .complains("would destroy");
+    waiting(fleet.pass(""));
+
+    fleet.change("policies/fleet", "days30,months12");
+    assert!(!fleet.pass("").stderr.contains("policy-change"));
+    assert_eq!(count(pool), 6);
+
+    fleet.change("policies/fleet", "days30,months1");
+    fleet.pass("--accept-policy");
+    assert!(count(pool) <= 2);
+}
+
+#[test]
+#[ignore = "needs the ZFS guest"]
+fn real_zfs_a_second_change_starts_the_wait_again_and_time_ends_it() {
+    let pool = Pool::real();
+    pool.create("tank/a", 6);
+    let pass = |policy: &str| {
+        prune(
+            &pool,
+            &format!("--policy-change-delay 36h --policy {policy}"),
+        )
+        .exits(0)
+    };
+    pass("latest5");
+    pass("latest2");
+    pool.days_later(1, || pass("latest3").prints("2 waiting"));
+    pool.days_later(2, || pass("latest3").prints("2 waiting"));
+    assert_eq!(count(&pool), 5);
+    pool.days_later(3, || pass("latest3").prints("2 destroyed"));
+}
+
+#[test]
+fn while_a_change_waits_only_what_both_policies_destroy_goes() {
+    let pool = pool_with_days(10);
+    with_delay(&pool, "latest10").exits(0);
+    pool.snapshot("tank/a@new", 0);
+    let ran = with_delay(&pool, "latest7 --json")
+        .exits(0)
+        .complains("3 versions of 1 dataset will go from 20");
+    assert_eq!(ran.listed("destroy"), ["tank/a@auto_000000"]);
+    assert_eq!(ran.listed("waiting").len(), 3);
+    // It is still the last accepted policy that counts, and not the one before this.
+    with_delay(&pool, "latest8")
+        .exits(0)
+        .prints("0 destroyed, 2 waiting");
+}
+
+#[test]
+fn a_change_that_keeps_more_acts_at_once_and_with_no_delay_every_change_does() {
+    let pool = pool_with_days(3);
+    with_delay(&pool, "latest3").exits(0);
+    pool.snapshot("tank/a@new", 0);
+    assert_eq!(
+        with_delay(&pool, "latest4")
+            .exits(0)
+            .prints("0 destroyed.")
+            .stderr,
+        ""
+    );
+    prune(&pool, "--policy latest1")
+        .exits(0)
+        .prints("3 destroyed");
+}
+
+#[test]
+fn the_wait_ends_by_itself() {
+    let pool = pool_with_days(3);
+    let pass = |policy| {
+        prune(
+            &pool,
+            &format!("--policy-change-delay 1s --policy {policy}"),
+        )
+        .exits(0)
+    };
+    pass("latest3");
+    pass("latest1").prints("2 waiting");
+    sleep(Duration::from_secs(1));
+    pass("latest1").prints("2 destroyed");
+}
+
+#[test]
+fn a_change_by_property_or_of_the_floor_waits_too() {
+    let pool = pool_with_days(12);
+    let mut fleet = Fleet::new(&pool, "latest10", "latest12");
+    fleet.pass("");
+    fleet.change("floor", "latest1");
+    fleet.pass("").complains("2 versions of 1 dataset will go");
+    fleet.pass("--accept-policy");
+    pool.zfs("set coppice:policy=short tank/a");
+    fleet.pass("").complains("2 versions of 1 dataset will go");
+    assert_eq!(count(&pool), 10);
+}
+
+#[test]
+fn a_wider_scope_an_exact_policy_and_another_job_are_changes() {
+    let pool = pool_with_days(1);
+    pool.snapshot("tank/a@manual", 9 * DAY);
+    pool.snapshot("tank/a@auto_new", 0);
+    let pass = |job: &str| {
+        let config = format!("jobs: [{{datasets: tank/a, policy_change_delay: 24h, {job}}}]");
+        pool.agent("--once", &config).run().exits(0)
+    };
+    let by_regex = "policy: {keep: [{type: last_n, count: 2, regex: ^auto}]}";
+    pass(&format!("name: j, all_snapshots: true, {by_regex}"));
+    for changed in [
+        format!("name: j, all_snapshots: true, exact: true, {by_regex}"),
+        "name: j, all_snapshots: true, policy: latest2".into(),
+        "name: renamed, prefix: auto_, policy: latest1".into(),
+    ] {
+        pass(&changed).complains("1 version of 1 dataset will go");
+        assert_eq!(count(&pool), 3, "{changed}");
+    }
+}
+
+#[test]
+fn two_runs_of_prune_with_different_scopes_do_not_disturb_each_other() {
+    let pool = pool_with_days(3);
+    pool.snapshot("tank/a@other_1", 120);
+    pool.snapshot("tank/a@other_2", 60);
+    let pass = |flags: &str| {
+        pool.coppice(&format!("prune tank/a --policy-change-delay 24h {flags}"))
+            .run()
+            .exits(0)
+    };
+    pass("--prefix auto_ --policy latest3");
+    pass("--prefix other_ --policy latest1").prints("1 destroyed");
+    pass("--prefix auto_ --policy latest1").prints("2 waiting");
+}
+
+#[test]
+fn the_same_policy_in_other_words_is_no_change() {
+    let pool = pool_with_days(3);
+    with_delay(&pool, "latest3").exits(0);
+    // As if another coppice had printed it, which also gives it another digest.
+    let file: Value =
+        serde_json::from_slice(&fs::read(pool.path("state/memory.json")).unwrap()).unwrap();
+    let id = file["memory"]["datasets"]["tank/a"][0]["policy"]["accepted"]
+        .as_str()
+        .unwrap();
+    let memory = file["memory"]
+        .to_string()
+        .replace(id, "earlier")
+        .replace("{count: 3}", "3");
+    assert!(memory.contains("last: 3"));
+    let mut checksum = flate2::Crc::new();
+    checksum.update(memory.as_bytes());
+    pool.write(
+        "state/memory.json",
+        &format!(
+            r#"{{"version":1,"checksum":{},"memory":{memory}}}"#,
+            checksum.sum()
+        ),
+    );
+
+    assert_eq!(with_delay(&pool, "latest3").exits(0).stderr, "");
+    let memory = fs::read_to_string(pool.path("state/memory.json")).unwrap();
+    assert!(
+        !memory.contains("earlier") && !memory.contains("\"change\""),
+        "{memory}"
+    );
+}
+
+#[test]
+fn a_policy_whose_text_could_not_be_had_holds_everything_back_when_it_changes() {
+    let pool = pool_with_days(3);
+    let server = FakeServer::start(|_, answer| Some(Ok(answer)));
+    with_delay(&pool, &format!("latest3 --server {}", server.url)).exits(0);
+    pool.snapshot("tank/a@new", 0);
+    with_delay(&pool, "latest2")
+        .exits(0)
+        .prints("0 destroyed, 2 waiting");
+}
+
+#[test]
+fn a_revert_ends_the_wait_of_a_policy_with_a_scope_of_its_own() {
+    let pool = pool_with_days(3);
+    let pass = |policy: &str| {
+        prune(
+            &pool,
+            &format!("--policy-change-delay 1s --policy '{policy}'"),
+        )
+        .exits(0)
+    };
+    let slip = "keep: [{type: last_n, count: 1, regex: ^auto}]";
+    pass("latest3");
+    pass(slip).prints("2 waiting");
+    pass("latest3");
+    sleep(Duration::from_secs(1));
+    pass(slip).prints("2 waiting");
+}
+
+#[test]
+fn two_configurations_with_one_job_name_do_not_restart_each_others_wait() {
+    let pool = pool_with_days(3);
+    let pass = |prefix: &str, policy: &str| {
+        let job = format!(
+            "{{name: main, datasets: tank/a, prefix: {prefix}, policy: {policy}, policy_change_delay: 1s}}"
+        );
+        pool.write(prefix, &format!("jobs: [{job}]"));
+        pool.coppice(&format!("agent --once --config {prefix}"))
+            .run()
+            .exits(0)
+    };
+    pass("other", "latest3");
+    pass("auto", "latest1");
+    assert_eq!(count(&pool), 3);
+    pass("other", "latest3");
+    sleep(Duration::from_secs(1));
+    pass("auto", "latest1");
+    assert_eq!(count(&pool), 1);
+}
+
+#[test]
+fn a_revert_is_seen_even_where_the_listing_comes_from_the_cache() {
+    let pool = pool_with_days(3);
+    let mut fleet = Fleet::new(&pool, "latest3", "latest1");
+    let job = "{name: j, datasets: tank/a, all_snapshots: true, policy_name: fleet, policy_change_delay: 24h}";
+    let config = format!(
+        "interval: 50ms\nadmin_listen: 127.0.0.1:0\nserver: {}\njobs: [{job}]",
+        fleet.server.url()
+    );
+    let mut agent = crate::support::Process::start(&mut pool.agent("", &config));
+    agent.logs("pass ended", 1);
+    fleet.change("policies/fleet", "latest1");
+    eventually("the wait shows", || {
+        agent.metric("waiting_versions{prune_job=\"j\"}") == 2.0
+    });
+    let until = agent.metric("waiting_until_timestamp_seconds{prune_job=\"j\"}") as i64;
+    assert!((DAY - 600..=DAY).contains(&(until - Utc::now().timestamp())));
+
+    fleet.change("policies/fleet", "latest3");
+    let has_change = || {
+        fs::read_to_string(pool.path("state/memory.json"))
+            .unwrap()
+            .contains("\"change\"")
+    };
+    eventually("the wait ends", || !has_change());
+    assert_eq!(count(&pool), 3);
+}
