@@ -166,7 +166,7 @@ fn a_read_only_pool_costs_no_other_its_channel_program(pool: &Pool) {
         .complains("read-only");
     assert_eq!(pool.versions("tank/a"), "@s2");
     assert_eq!(pool.calls("program -j -- tank").len(), 1);
-    assert_eq!(pool.calls("destroy -vp tank"), [""; 0]);
+    assert_eq!(pool.calls("destroy"), ["destroy archive/a@s1"]);
 }
 
 /// The calls that match `pattern` print nothing but a complaint, and exit with 0.

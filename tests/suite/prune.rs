@@ -489,3 +489,21 @@ fn five_hundred_datasets_are_listed_once_and_share_their_batches() {
         (3, 2)
     );
 }
+
+#[test]
+fn a_backlog_that_goes_by_name_is_not_listed_again_for_each_batch() {
+    let pool = Pool::stand_in();
+    let now = chrono::Utc::now().timestamp();
+    let mut store = pool.store();
+    store.fill("tank/a", now - 101..now).unwrap();
+    store.save().unwrap();
+    pool.coppice(
+        "prune tank/a --policy latest1 --all-snapshots --channel-programs false --batch-size 10",
+    )
+    .run()
+    .exits(0)
+    .prints("100 destroyed");
+    assert_eq!(pool.calls("destroy").len(), 10);
+    assert_eq!(pool.calls("destroy -v"), [""; 0]);
+    assert_eq!(pool.calls("list -Hp -d 1").len(), 1);
+}

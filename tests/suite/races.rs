@@ -138,3 +138,17 @@ fn a_dataset_pinned_after_the_listing_keeps_its_bookmarks(pool: &Pool) {
         .prints("2 left alone");
     assert_eq!(pool.versions("tank/a"), "@s1 @s2 #s1 #s2");
 }
+
+#[test]
+fn a_snapshot_that_goes_just_before_its_destroy_is_not_logged_as_destroyed() {
+    for (snapshots, expected) in [(3, vec!["gone", "destroyed"]), (2, vec!["unknown"])] {
+        let pool = Pool::stand_in();
+        pool.create("tank/a", snapshots);
+        pool.before_each_call("case $1 in destroy) zfs destroy tank/a@s1;; esac");
+        pool.coppice("prune tank/a --policy latest1 --prefix s --channel-programs false")
+            .run();
+        let records = pool.audit("outcome");
+        let outcomes: Vec<_> = records.iter().map(|record| &record["outcome"]).collect();
+        assert_eq!(outcomes, expected);
+    }
+}

@@ -85,6 +85,7 @@ fn a_comma_list_goes_whole_or_not_at_all(pool: &Pool) {
             .prints("destroy\ttank/a@s1\n");
     }
     pool.shell("zfs destroy -vp tank/a@no,none").exits(1);
+    pool.shell("zfs destroy tank/a@no").exits(1);
     pool.shell("zfs destroy -nvp tank/a@s1,s4")
         .exits(0)
         .prints("destroy\ttank/a@s4\nreclaim\t");

@@ -169,6 +169,11 @@ pub(super) fn orders<'a>(
         .and_then(Judged::target)
         .map(Rc::new);
 
+    let snapshots_in_dataset = versions
+        .iter()
+        .filter(|each| each.row.is_snapshot())
+        .count();
+
     let mut orders = Vec::new();
     for version in versions {
         let Some(verdict) = version.condemned_by else {
@@ -181,8 +186,12 @@ pub(super) fn orders<'a>(
             );
             return Err(Refusal::new(Check::Answer, message));
         };
-        let witness = witness.clone();
-        orders.push((Order { target, witness }, verdict));
+        let order = Order {
+            target,
+            witness: witness.clone(),
+            snapshots_in_dataset,
+        };
+        orders.push((order, verdict));
     }
     Ok(orders)
 }

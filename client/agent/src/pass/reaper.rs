@@ -127,7 +127,9 @@ impl<'a> Reaper<'a> {
 /// The most that one order can add to a command line.
 fn argument_bytes(condemned: &Condemned) -> usize {
     const TWO_VERBS_AND_GUIDS: usize = 80;
-    let Order { target, witness } = &condemned.order;
+    let Order {
+        target, witness, ..
+    } = &condemned.order;
     let witness_bytes = witness.as_ref().map_or(0, |witness| witness.name().len());
     target.name().len() + witness_bytes + TWO_VERBS_AND_GUIDS
 }

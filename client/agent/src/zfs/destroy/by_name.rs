@@ -19,6 +19,9 @@ use crate::zfs::{
     runner::Zfs,
 };
 
+/// `-v` may list at most so many snapshots for each that it destroys.
+const MOST_LISTED_FOR_A_DESTROY: usize = 4;
+
 /// Takes snapshots of one dataset.
 ///
 /// A comma list goes whole or not at all, so one that fails is halved until what blocks it stands
@@ -35,13 +38,8 @@ pub(super) async fn destroy_snapshots<'o>(
         let Some(list) = comma_list(&targets) else {
             continue;
         };
-        let output = zfs.run(&["destroy", "-vp"], &[&list]).await;
-        let error = match output.and_then(Output::whole) {
-            Ok(printed) => {
-                settle_as_printed(&orders, &printed, outcomes);
-                continue;
-            }
-            Err(error) => error,
+        let Err(error) = destroy_list(zfs, &list, &orders, outcomes).await else {
+            continue;
         };
         outcomes.set_unknown(&orders, &error);
         if error.is_unresponsive() {
@@ -58,9 +56,22 @@ pub(super) async fn destroy_snapshots<'o>(
     Ok(())
 }
 
-/// `zfs destroy` passes over a name that no longer exists, and prints those that it did destroy.
-fn settle_as_printed<'o>(orders: &[&'o Order], stdout: &str, outcomes: &mut Outcomes<'o>) {
-    let destroyed: HashSet<&str> = stdout
+/// Runs one `zfs destroy`, and settles its orders if that succeeds.
+async fn destroy_list<'o>(
+    zfs: Zfs<'_>,
+    list: &str,
+    orders: &[&'o Order],
+    outcomes: &mut Outcomes<'o>,
+) -> Result<(), ZfsError> {
+    if !is_worth_printing(orders) {
+        zfs.run(&["destroy"], &[list]).await?.whole()?;
+        for order in orders {
+            outcomes.set(order, Outcome::Destroyed);
+        }
+        return Ok(());
+    }
+    let printed = zfs.run(&["destroy", "-vp"], &[list]).await?.whole()?;
+    let destroyed: HashSet<&str> = printed
         .lines()
         .filter_map(|line| line.strip_prefix("destroy\t"))
         .collect();
@@ -70,6 +81,19 @@ fn settle_as_printed<'o>(orders: &[&'o Order], stdout: &str, outcomes: &mut Outc
         } else {
             outcomes.set(order, Outcome::Gone);
         }
+    }
+    Ok(())
+}
+
+/// Whether to have `zfs destroy` print what it destroyed.
+///
+/// In a list, it passes over a name that has gone since the recheck, and only `-v` shows that. But
+/// `-v` lists the whole dataset each time, which would make a long backlog take quadratic time.
+/// A single name needs no `-v`, since the command fails if that has gone.
+fn is_worth_printing(orders: &[&Order]) -> bool {
+    match orders {
+        [] | [_] => false,
+        [first, ..] => first.snapshots_in_dataset <= orders.len() * MOST_LISTED_FOR_A_DESTROY,
     }
 }
 

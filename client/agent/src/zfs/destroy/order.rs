@@ -13,6 +13,8 @@ pub struct Order {
     /// The newest snapshot that the decision keeps. If a rollback has since taken it, the decision
     /// no longer holds, and the target stays.
     pub witness: Option<Rc<Target>>,
+    /// How many snapshots its dataset had when it was listed.
+    pub snapshots_in_dataset: usize,
 }
 
 /// What has become of each order of a batch so far. A later outcome replaces an earlier one.
