@@ -507,3 +507,25 @@ fn a_backlog_that_goes_by_name_is_not_listed_again_for_each_batch() {
     assert_eq!(pool.calls("destroy -v"), [""; 0]);
     assert_eq!(pool.calls("list -Hp -d 1").len(), 1);
 }
+
+#[test]
+fn a_flag_that_has_no_effect_gets_a_warning() {
+    let pool = Pool::stand_in();
+    pool.create("tank/a", 2);
+    pool.write("policy", "latest1");
+    pool.coppice("prune tank/a --policy-file policy --job j --prefix s")
+        .run()
+        .exits(0)
+        .complains("--job is ignored");
+    pool.write(
+        "agent.yaml",
+        "jobs: [{name: j, datasets: tank/a, prefix: s, policy: latest1}]",
+    );
+    let check = |flags: &str| {
+        pool.coppice(&format!("check --policy-file agent.yaml {flags}"))
+            .run()
+            .exits(0)
+    };
+    check("--dialect restic").complains("--dialect is ignored");
+    assert!(!check("--job j").stderr.contains("ignored"));
+}

@@ -14,6 +14,8 @@ use coppice_agent::{
 use coppice_policy::{Count, Dialect, Policy, Zone};
 use coppice_text::quoted;
 
+use crate::output;
+
 #[derive(clap::Args)]
 #[command(next_help_heading = "Policy", group = clap::ArgGroup::new("source").required(true))]
 pub(super) struct PolicyArgs {
@@ -30,7 +32,7 @@ pub(super) struct PolicyArgs {
     pub(super) policy_file: Option<PathBuf>,
     /// Which job's policy to take from an agent's configuration [default: the only one]
     #[arg(long, value_name = "NAME", requires = "policy_file")]
-    job: Option<String>,
+    pub(super) job: Option<String>,
     /// The name of a policy on the server
     #[arg(
         long,
@@ -46,7 +48,7 @@ pub(super) struct PolicyArgs {
     /// The IANA zone of calendar periods, and of dates in a listing that have none [default: the policy's, or UTC]
     #[arg(long, value_name = "ZONE")]
     timezone: Option<Zone>,
-    /// Give the original tool's answer to the letter: the newest, future and unmatched snapshots lose their guards
+    /// Decide exactly as the original tool does. The newest snapshot, those dated in the future and those that no rule's pattern matches may then go
     #[arg(long)]
     exact: bool,
     /// Touch only versions whose name, after the @ or #, starts with this
@@ -143,6 +145,11 @@ impl PolicyArgs {
         }
         let config =
             Config::parse(&text, Path::new("")).map_err(|error| Failure::Parse(origin, error))?;
+        if self.dialect.is_some() {
+            output::warning(
+                "--dialect is ignored beside an agent's configuration; set `dialect` in the job",
+            );
+        }
         let of_job = self.pick_job(config.settings.jobs)?.retention;
         let adjustments = of_job.adjustments.overridden_by(self.adjustments());
         Given::of(of_job.base, adjustments)

@@ -23,6 +23,7 @@ use super::{
     space_args::SpaceArgs,
     zfs_args::ZfsArgs,
 };
+use crate::output;
 
 #[derive(clap::Args)]
 #[command(mut_arg("job", |job| job.hide(true)))]
@@ -108,11 +109,17 @@ struct SafetyArgs {
 }
 
 pub(super) async fn run(args: Args, background: &Handle) -> Result<Exit, Failure> {
+    if args.policy.job.is_some() {
+        output::warning(
+            "--job is ignored by prune; to run the jobs of a configuration, use `coppice agent --once`",
+        );
+    }
+    let job = args.job()?;
     let settings = Settings {
         caller: Caller::Prune,
         command: args.command(),
         interval: None,
-        jobs: vec![args.job()?],
+        jobs: vec![job],
         server: args.server,
         zfs: args.zfs.settings(),
         batch_size: args.batch_size.into(),
