@@ -243,3 +243,28 @@ fn promtool_accepts_the_metrics_file() {
         .feed(write_metrics(&pool, "", 0))
         .exits(0);
 }
+
+#[test]
+fn commands_that_differ_only_in_a_property_or_in_the_policys_own_scope_are_told_apart() {
+    for (refused, other) in [
+        (
+            "--policy latest1 --prefix s --by-property a:b=yes",
+            "--policy latest1 --prefix s --by-property a:b!=yes",
+        ),
+        (
+            "--policy 'keep: [{type: last_n, count: 1, regex: ^s}]'",
+            "--policy 'keep: [{type: last_n, count: 1, regex: ^t}]'",
+        ),
+    ] {
+        let pool = Pool::stand_in();
+        pool.create("tank/a", 2);
+        pool.zfs("set a:b=yes tank/a");
+        let prune = |flags| {
+            pool.coppice(&format!("prune tank/a --min-age 1d {flags}"))
+                .run()
+        };
+        prune(refused).exits(3);
+        prune(other).exits(0);
+        pool.coppice("status").run().exits(3);
+    }
+}

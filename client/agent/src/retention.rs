@@ -127,8 +127,9 @@ impl Retention {
         }
     }
 
-    /// What an inline policy itself says of which names may go; empty for a named one.
-    pub(crate) fn scope_in_policy(&self) -> String {
+    /// What an inline policy itself says of which names may go, a prefix or pattern a line; empty for a
+    /// named one.
+    pub fn scope_in_policy(&self) -> String {
         match &self.base {
             Base::Inline(policy) => policy.describe_names(),
             Base::Named(_) => String::new(),

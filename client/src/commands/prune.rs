@@ -117,7 +117,7 @@ pub(super) async fn run(args: Args, background: &Handle) -> Result<Exit, Failure
     let job = args.job()?;
     let settings = Settings {
         caller: Caller::Prune,
-        command: args.command(),
+        command: args.command(&job.retention),
         interval: None,
         jobs: vec![job],
         server: args.server,
@@ -143,7 +143,7 @@ pub(super) async fn run(args: Args, background: &Handle) -> Result<Exit, Failure
 
 impl Args {
     /// As much of the command line as says what is pruned.
-    fn command(&self) -> String {
+    fn command(&self, retention: &Retention) -> String {
         let mut command = "prune".to_owned();
         for dataset in &self.datasets {
             command += &format!(" {dataset}");
@@ -151,8 +151,11 @@ impl Args {
         if self.recursive {
             command += " -r";
         }
-        let scope = self.policy.adjustments();
-        for (flag, value) in [("--prefix", scope.prefix), ("--pattern", scope.pattern)] {
+        for choice in &self.by_property {
+            command += &format!(" --by-property {choice}");
+        }
+        let scope = &retention.adjustments;
+        for (flag, value) in [("--prefix", &scope.prefix), ("--pattern", &scope.pattern)] {
             if !value.is_empty() {
                 command += &format!(" {flag} {value}");
             }
@@ -160,6 +163,11 @@ impl Args {
         let zfs = self.zfs.settings().command;
         if zfs != ZfsCommand::default() {
             command += &format!(" --zfs '{zfs}'");
+        }
+        let in_policy = retention.scope_in_policy();
+        let names: Vec<&str> = in_policy.lines().filter(|line| !line.is_empty()).collect();
+        if !names.is_empty() {
+            command += &format!(" (with a policy for {})", names.join(", "));
         }
         command
     }

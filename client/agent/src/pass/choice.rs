@@ -1,6 +1,6 @@
 //! Conditions on ZFS properties, by which a job narrows the datasets that it names.
 
-use std::str::FromStr;
+use std::{fmt, str::FromStr};
 
 use coppice_text::quoted;
 
@@ -42,6 +42,17 @@ impl Condition {
         } else {
             value == self.word
         }
+    }
+}
+
+impl fmt::Display for PropertyChoice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut written = Vec::new();
+        for condition in &self.conditions {
+            let sign = if condition.is_negated { "!=" } else { "=" };
+            written.push(format!("{}{sign}{}", condition.property, condition.word));
+        }
+        f.write_str(&written.join(","))
     }
 }
 
