@@ -268,3 +268,27 @@ fn commands_that_differ_only_in_a_property_or_in_the_policys_own_scope_are_told_
         pool.coppice("status").run().exits(3);
     }
 }
+
+#[test]
+fn a_command_that_is_no_longer_run_can_be_dismissed_and_its_wait_stays() {
+    let pool = Pool::stand_in();
+    pool.create("tank/a", 3);
+    let prune = |flags: &str| {
+        let command = format!("prune tank/a --prefix s --policy-change-delay 1d {flags}");
+        pool.coppice(&command).run()
+    };
+    prune("--policy latest3").exits(0);
+    prune("--policy latest1 --pattern 's[12]' --min-age 1d").exits(3);
+    let status = pool.coppice("status").run().exits(3);
+    let (_, hint) = status.stdout.split_once("no longer run: coppice ").unwrap();
+
+    pool.coppice("status --dismiss 'prune tank/b'")
+        .run()
+        .exits(2)
+        .complains("no pass of `prune tank/b`");
+    pool.coppice(hint.trim()).run().exits(0);
+    pool.coppice("status --dismiss 'coppice prune tank/a --prefix s'")
+        .run()
+        .prints("no pass is recorded");
+    prune("--policy latest1").exits(0).prints("2 waiting");
+}

@@ -103,7 +103,7 @@ async fn run(
         Command::Plan(args) => plan::run(args).await,
         Command::Prune(args) => prune::run(args, background).await,
         Command::Agent(args) => agent::run(args, telemetry, background).await,
-        Command::Status(args) => status::run(&args),
+        Command::Status(args) => status::run(&args).await,
         Command::Log(args) => log::run(&args),
         Command::Check(args) => check::run(args).await,
         Command::Forecast(args) => forecast::run(args).await,

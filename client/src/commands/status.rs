@@ -10,7 +10,7 @@ use anstyle::Style;
 use chrono::Utc;
 use coppice_agent::{
     failure::{Exit, Failure},
-    state::{Files, LastPass, Level, Memory, MemoryFile, Notice, StateDir},
+    state::{Files, LastPass, Level, Memory, MemoryFile, Notice, StateDir, dismiss},
 };
 use coppice_policy::{describe_duration, parse_duration};
 use coppice_text::{counted, printable};
@@ -29,6 +29,9 @@ pub(super) struct Args {
     /// Call a pass overdue after this long [default: by the agent's interval, or the rhythm seen so far]
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     overdue_after: Option<Duration>,
+    /// First take out a command that is no longer run, named as it is printed here
+    #[arg(long, value_name = "COMMAND")]
+    dismiss: Option<String>,
     /// Print it as JSON
     #[arg(long)]
     json: bool,
@@ -61,7 +64,11 @@ struct PassStatus {
     more_notices: u64,
 }
 
-pub(super) fn run(args: &Args) -> Result<Exit, Failure> {
+pub(super) async fn run(args: &Args) -> Result<Exit, Failure> {
+    if let Some(command) = &args.dismiss {
+        let command = command.strip_prefix("coppice ").unwrap_or(command);
+        dismiss(args.state_dir.as_deref(), command).await?;
+    }
     let directory = StateDir::find(&Files, args.state_dir.as_deref());
     let status = match MemoryFile::new(&directory).load() {
         Ok(memory) if memory.passes.is_empty() => Status::unknown(
@@ -143,6 +150,10 @@ impl Status {
         print_notices(&mut out, &self.notices)?;
         for pass in &self.passes {
             pass.print(&mut out)?;
+            let is_red = pass.overdue || pass.result != Exit::Done.result();
+            if is_red && self.passes.len() > 1 {
+                pass.print_how_to_dismiss(&mut out)?;
+            }
         }
         out.flush()
     }
@@ -210,6 +221,17 @@ impl PassStatus {
             writeln!(out, "  Its own output has {} more.", self.more_notices)?;
         }
         Ok(())
+    }
+
+    fn print_how_to_dismiss(&self, out: &mut impl Write) -> io::Result<()> {
+        let Ok(command) = shlex::try_quote(&self.command) else {
+            return Ok(());
+        };
+        writeln!(
+            out,
+            "  If this command is no longer run: coppice status --dismiss {}",
+            printable(&command)
+        )
     }
 }
 

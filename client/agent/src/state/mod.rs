@@ -6,6 +6,7 @@
 mod audit_file;
 mod directory;
 mod disk;
+mod dismiss;
 mod last_pass;
 mod lock;
 mod memory;
@@ -17,6 +18,7 @@ pub use self::{
     audit_file::AUDIT_LOG,
     directory::StateDir,
     disk::{Disk, Files},
+    dismiss::dismiss,
     last_pass::{LastPass, Level, Notice},
     memory::Memory,
     memory_file::MemoryFile,
