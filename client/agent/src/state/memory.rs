@@ -124,3 +124,29 @@ fn reads_alike(first: &str, second: &str) -> bool {
     let parse = |text| Policy::parse(text, Some(Dialect::Native)).ok();
     first == second || parse(first).is_some_and(|first| Some(first) == parse(second))
 }
+
+#[cfg(test)]
+mod tests {
+    use chrono::DateTime;
+
+    use super::*;
+
+    fn record(policy_scope: u32, day: i64) -> Record {
+        let mut record = Record::default();
+        record.owner.policy_scope = policy_scope;
+        record.seen = DateTime::from_timestamp(day * 86_400, 0).unwrap().into();
+        record.policy.accepted = Some(PolicyId::new(&policy_scope.to_string(), false));
+        record
+    }
+
+    #[test]
+    fn a_scope_that_another_has_long_replaced_is_a_change_when_it_comes_back() {
+        for (days_later, expected) in [(7, 1), (9, 2)] {
+            let mut memory = Memory::default();
+            memory.set_record("tank", record(1, 0));
+            memory.set_record("tank", record(2, days_later));
+            let recalled = memory.record("tank", &record(1, 0).owner);
+            assert!(recalled.policy.accepted == record(expected, 0).policy.accepted);
+        }
+    }
+}
