@@ -63,6 +63,7 @@ pub(super) struct Pass<'a> {
     pub(super) unlisted_donors: RefCell<Vec<Dataset>>,
     /// What the memory knows this pass's `zfs` command by.
     pub(super) zfs_checksum: u32,
+    command_checksum: u32,
     pub(super) cache: &'a ListingCache,
     pub(super) stop: &'a CancellationToken,
     pub(super) reporter: Reporter<'a>,
@@ -86,6 +87,7 @@ impl<'a> Pass<'a> {
             must_save_memory: Cell::new(false),
             unlisted_donors: RefCell::default(),
             zfs_checksum: checksum(settings.zfs.command.to_string().as_bytes()),
+            command_checksum: checksum(settings.command.as_bytes()),
             cache: surroundings.cache,
             stop: surroundings.stop,
             reporter: Reporter::new(listener),
@@ -102,7 +104,7 @@ impl<'a> Pass<'a> {
         let owner = Owner {
             guid: assignment.state.guid,
             zfs: self.zfs_checksum,
-            command: checksum(self.settings.command.as_bytes()),
+            command: self.command_checksum,
             job: has_a_name.then(|| checksum(job.name.as_bytes())),
             stated_scope: checksum(stated_scope.as_bytes()),
             policy_scope: checksum(job.retention.scope_in_policy().as_bytes()),
