@@ -23,7 +23,7 @@ pub(super) struct Args {
     /// Release the brake of every job, for this one pass
     #[arg(long, requires = "once")]
     allow_mass_destroy: bool,
-    /// End the wait of every policy that has changed
+    /// End the wait of every policy that has changed, and try again to free space where that has stalled
     #[arg(long, requires = "once")]
     accept_policy: bool,
     /// After each pass, write the metrics here, for node_exporter's textfile collector

@@ -26,7 +26,7 @@ use tokio::runtime::{Builder, Handle, Runtime};
 
 /// Decides which snapshots to keep, says why, and destroys the rest.
 ///
-/// Policies can be written as for zrepl, restic or Benji, and are decided as those tools decide them.
+/// Policies can be written as for zrepl, restic, Benji, Borg, Proxmox or zfs_autobackup, and are decided as those tools decide them.
 #[derive(Parser)]
 #[command(
     name = "coppice",
@@ -50,7 +50,7 @@ enum Command {
     Forecast(forecast::Args),
     /// Show what a change of policy newly destroys and newly keeps. Exits with 3 if it destroys more
     Diff(diff::Args),
-    /// Turn a zrepl.yml or a sanoid.conf into an agent configuration in dry-run
+    /// Turn another pruner's configuration into one for the agent, with every job as a dry run
     Import(import::Args),
     /// Write shell completions or manual pages
     #[command(subcommand)]

@@ -88,19 +88,19 @@ struct SafetyArgs {
     /// For so long after the policy changes, destroy only what the old one would destroy too
     #[arg(long, value_name = "DURATION", default_value = "0s", value_parser = parse_duration)]
     policy_change_delay: Duration,
-    /// End that wait now, and try again to free space where that has stalled
+    /// End the wait of a policy that has changed, and try again to free space where that has stalled
     #[arg(long)]
     accept_policy: bool,
     /// Release the brake, and allow most of a dataset's history to go
     #[arg(long)]
     allow_mass_destroy: bool,
-    /// The brake holds if more than this share of the days that have a snapshot would lose them all
+    /// The brake refuses a dataset if more than this share of the days that have a snapshot would lose them all
     #[arg(long, value_name = "N", default_value_t = Brake::DEFAULT.percent, value_parser = value_parser!(u8).range(..=100))]
     brake_percent: u8,
     /// ... and at least this many days would
     #[arg(long, value_name = "N", default_value_t = Brake::DEFAULT.days, value_parser = value_parser!(u32).range(1..))]
     brake_days: u32,
-    /// Where the lock and the host's memory are [default: /var/lib/coppice for root, otherwise ~/.local/state/coppice]
+    /// The state directory, with the lock, the host's memory and the audit log [default: /var/lib/coppice for root, otherwise ~/.local/state/coppice]
     #[arg(long, value_name = "DIR", env = "COPPICE_STATE_DIR")]
     state_dir: Option<PathBuf>,
     /// Where each destroy is recorded [default: audit.jsonl in the state directory]

@@ -15,7 +15,7 @@ pub(super) struct SpaceArgs {
     /// Below this much free space, such as 15% or 50G, give up what the policy keeps and the minimum does not
     #[arg(long, value_name = "SHARE|SIZE", requires = "minimum")]
     free_space: Option<FreeSpace>,
-    /// What must stay however full the pool is, in any dialect
+    /// The minimum policy: what must stay however full the pool is, in any dialect
     #[arg(
         long,
         value_name = "TEXT",
@@ -23,7 +23,7 @@ pub(super) struct SpaceArgs {
         allow_hyphen_values = true
     )]
     minimum_policy: Option<String>,
-    /// Instead, the name of a policy on the server
+    /// The name of the minimum policy on the server
     #[arg(long, value_name = "NAME", group = "minimum", requires = "servers")]
     minimum_policy_name: Option<String>,
 }
