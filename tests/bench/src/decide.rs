@@ -8,7 +8,7 @@ use rustic_core::{KeepOptions, repofile::SnapshotFile};
 
 use crate::{
     Result,
-    measure::{medians, seconds},
+    measure::{medians, seconds, timed},
 };
 
 const NOW: i64 = 1_800_000_000;
@@ -84,62 +84,96 @@ fn rounds(size: usize) -> usize {
     (2_000_000 / size).clamp(7, 301)
 }
 
-pub fn ordered() -> Result {
-    let policies = policies()?;
+/// [`RESTIC`], for rustic_core.
+fn keep_options() -> KeepOptions {
     let mut keep = KeepOptions::default();
-    (
-        keep.keep_last,
-        keep.keep_daily,
-        keep.keep_weekly,
-        keep.keep_monthly,
-        keep.keep_yearly,
-    ) = (Some(3), Some(7), Some(5), Some(12), Some(75));
-    let zoned = |second| {
-        Ok::<_, jiff::Error>(
-            jiff::Timestamp::from_second(second)?.to_zoned(jiff::tz::TimeZone::UTC),
-        )
-    };
+    keep.keep_last = Some(3);
+    keep.keep_daily = Some(7);
+    keep.keep_weekly = Some(5);
+    keep.keep_monthly = Some(12);
+    keep.keep_yearly = Some(75);
+    keep
+}
+
+fn zoned(second: i64) -> Result<jiff::Zoned> {
+    Ok(jiff::Timestamp::from_second(second)?.to_zoned(jiff::tz::TimeZone::UTC))
+}
+
+/// The least that rustic_core needs: each has a time, and no name.
+fn snapshot_files(times: &[i64]) -> Result<Vec<SnapshotFile>> {
+    let blank = SnapshotFile::default();
+    let mut files = Vec::with_capacity(times.len());
+    for &time in times {
+        let time = zoned(time)?;
+        files.push(SnapshotFile {
+            time,
+            ..blank.clone()
+        });
+    }
+    Ok(files)
+}
+
+/// What a caller sees: each side builds its input from the same times, and decides.
+pub fn beside_rustic() -> Result {
+    let policy = Policy::parse(RESTIC, None)?;
+    let keep = keep_options();
+    let peer_now = zoned(NOW)?;
     println!(
-        "| Versions | rustic_core | restic | Times faster | restic-0.8 | zrepl | zrepl-legacy | benji | native | borg | proxmox | zfs-autobackup | Filling the inventory |"
+        "| Versions | rustic_core | Of that, deciding | coppice | Of that, deciding | Times faster |"
     );
-    println!("{}|", "|---".repeat(13));
+    println!("{}|", "|---".repeat(6));
     for size in SIZES {
-        let (times, blank, peer_now) = (times(size), SnapshotFile::default(), zoned(NOW)?);
+        let times = times(size);
         let names = names(&times);
-        let ours = inventory(&times, &names)?;
-        let theirs = times
-            .iter()
-            .map(|&time| {
-                Ok(SnapshotFile {
-                    time: zoned(time)?,
-                    ..blank.clone()
-                })
-            })
-            .collect::<Result<Vec<_>>>()?;
         let row = medians(rounds(size), || {
-            let copy = theirs.clone();
-            Ok([
-                vec![
-                    seconds(|| keep.apply(copy, &peer_now)),
-                    seconds(|| inventory(&times, &names)),
-                ],
-                time_each(&policies, &ours),
-            ]
-            .concat())
+            let (theirs, building_theirs) = timed(|| snapshot_files(&times));
+            let theirs = theirs?;
+            let applying = seconds(|| keep.apply(theirs, &peer_now));
+            let (ours, building_ours) = timed(|| inventory(&times, &names));
+            let ours = ours?;
+            let deciding = seconds(|| decide(&policy, &ours, Conditions::at(now())));
+            Ok(vec![
+                building_theirs + applying,
+                applying,
+                building_ours + deciding,
+                deciding,
+            ])
         })?;
-        let each = |seconds: &f64| format!("{:.1}", seconds * 1e9 / size as f64);
-        let others: Vec<_> = row[3..].iter().map(each).collect();
         println!(
-            "| {size} | {} | {} | {:.0} | {} | {} |",
-            each(&row[0]),
-            each(&row[2]),
-            row[0] / row[2],
-            others.join(" | "),
-            each(&row[1])
+            "| {size} | {} | {:.1} |",
+            nanoseconds_each(&row, size),
+            row[0] / row[2]
         );
     }
     println!("\nNanoseconds a version.");
     Ok(())
+}
+
+pub fn ordered() -> Result {
+    let policies = policies()?;
+    println!(
+        "| Versions | restic | restic-0.8 | zrepl | zrepl-legacy | benji | native | borg | proxmox | zfs-autobackup | The slowest, over restic |"
+    );
+    println!("{}|", "|---".repeat(11));
+    for size in SIZES {
+        let times = times(size);
+        let ours = inventory(&times, &names(&times))?;
+        let row = medians(rounds(size), || Ok(time_each(&policies, &ours)))?;
+        let slowest = row.iter().copied().fold(0.0, f64::max);
+        println!(
+            "| {size} | {} | {:.1} |",
+            nanoseconds_each(&row, size),
+            slowest / row[0]
+        );
+    }
+    println!("\nNanoseconds a version.");
+    Ok(())
+}
+
+/// The cells of a table, from the seconds that `size` versions took.
+fn nanoseconds_each(row: &[f64], size: usize) -> String {
+    let cell = |seconds: &f64| format!("{:.1}", seconds * 1e9 / size as f64);
+    row.iter().map(cell).collect::<Vec<_>>().join(" | ")
 }
 
 pub fn shuffled() -> Result {

@@ -11,7 +11,8 @@ use std::env;
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 type Benchmark = (&'static str, fn() -> Result);
 
-const BENCHMARKS: [Benchmark; 7] = [
+const BENCHMARKS: [Benchmark; 8] = [
+    ("rustic", decide::beside_rustic),
     ("ordered", decide::ordered),
     ("shuffled", decide::shuffled),
     ("forecast", decide::forecast_year),

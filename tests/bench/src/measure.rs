@@ -11,13 +11,16 @@ use std::{
 
 use crate::Result;
 
-/// The seconds that `work` takes. Dropping its result is not counted.
-pub fn seconds<T>(work: impl FnOnce() -> T) -> f64 {
+/// The result of `work`, and the seconds that it took.
+pub fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
     let started = Instant::now();
     let result = black_box(work());
-    let took = started.elapsed().as_secs_f64();
-    drop(result);
-    took
+    (result, started.elapsed().as_secs_f64())
+}
+
+/// The seconds that `work` takes. Dropping its result is not counted.
+pub fn seconds<T>(work: impl FnOnce() -> T) -> f64 {
+    timed(work).1
 }
 
 pub fn median(mut values: Vec<f64>) -> f64 {
