@@ -42,7 +42,7 @@ pub struct Memory {
 
 /// A policy as the service applied it, in the native form.
 #[derive(Clone, Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(default, rename_all = "camelCase")]
 pub(crate) struct StoredPolicy {
     pub(crate) native: String,
     /// The server's floor; empty if it had none.
