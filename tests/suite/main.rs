@@ -1,13 +1,14 @@
 //! Every end-to-end test, in one binary.
 //!
 //! Tests that need more than Rust are ignored, and say what they need. Those with `real_zfs` in their name run in the
-//! guest (`tests/zfs-guest/test`); the other ignored ones run in `.ci/run`.
+//! guest (`tests/zfs-guest/test`); the other ignored ones run in `.ci/run`, but for `benchmark` and `across_releases`.
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
 #[macro_use]
 mod support;
 
 mod access;
+mod across_releases;
 mod agent;
 mod api;
 mod benchmark;
