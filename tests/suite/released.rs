@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use coppice_agent::state::{Files, MemoryFile, StateDir};
 use coppice_proto::v1::{
     CheckResponse, DecideResponse, DecideStreamResponse, ForecastResponse, ListPoliciesResponse,
 };
@@ -9,7 +10,10 @@ use coppice_wire::{Method, RawCodec};
 use prost::Message;
 use serde_json::{Value, json};
 
-use crate::support::{Authority, Pool, Run, Server, block_on, coppice, repository};
+use crate::support::{Authority, HOUR, Pool, Run, Server, block_on, coppice, repository};
+
+/// The folder of each release, below tests/released.
+const RELEASES: [&str; 2] = [".", "0.2"];
 
 fn stored(name: &str) -> String {
     fs::read_to_string(repository("tests/released").join(name)).unwrap()
@@ -24,7 +28,18 @@ fn records(text: &str) -> Vec<Value> {
     records
 }
 
-/// Objects may have gained keys.
+/// The records of a file in each release, with the folder of that release.
+fn of_each_release(name: &str) -> Vec<(&'static str, Value)> {
+    let mut all = Vec::new();
+    for release in RELEASES {
+        for record in records(&stored(&format!("{release}/{name}"))) {
+            all.push((release, record));
+        }
+    }
+    all
+}
+
+/// Objects may have gained keys. A stored `null` stands for any value.
 fn includes(now: &Value, then: &Value) -> bool {
     match (now, then) {
         (Value::Object(now), Value::Object(then)) => then
@@ -33,6 +48,7 @@ fn includes(now: &Value, then: &Value) -> bool {
         (Value::Array(now), Value::Array(then)) => {
             now.len() == then.len() && now.iter().zip(then).all(|(now, then)| includes(now, then))
         }
+        (_, Value::Null) => true,
         _ => now == then,
     }
 }
@@ -43,7 +59,7 @@ fn stored_requests_get_their_answers() {
         json!(M::decode(bytes).unwrap())
     }
     let server = Server::start("");
-    for record in records(&stored("requests.jsonl")) {
+    for (_, record) in of_each_release("requests.jsonl") {
         let method = Method::at(record["path"].as_str().unwrap()).unwrap();
         let hex = record["request"].as_str().unwrap();
         let request: Vec<u8> = (0..hex.len())
@@ -79,7 +95,7 @@ fn stored_requests_get_their_answers() {
 
 #[test]
 fn stored_command_lines_give_their_results() {
-    for record in records(&stored("commands.jsonl")) {
+    for (release, record) in of_each_release("commands.jsonl") {
         let pool = Pool::stand_in();
         pool.zfs("create tank/a");
         (0..10).for_each(|day| {
@@ -89,7 +105,12 @@ fn stored_command_lines_give_their_results() {
             "listing",
             &pool.zfs("list -Hp -d 1 -t snapshot -o name,creation tank/a"),
         );
-        pool.write("policy.yaml", &stored("policy.yaml"));
+        pool.write("policy.yaml", &stored(&format!("{release}/policy.yaml")));
+        pool.zfs("set standin:bytes=10485760 tank/a");
+        pool.zfs("set standin:size=209715200 tank");
+        if let Some(before) = record["before"].as_str() {
+            pool.coppice(before).run();
+        }
         let ran = pool
             .coppice(record["arguments"].as_str().unwrap())
             .run()
@@ -105,8 +126,10 @@ fn stored_command_lines_give_their_results() {
 
 #[test]
 fn every_flag_and_variable_is_still_there() {
-    let stored = stored("flags.txt");
-    assert!(stored.lines().count() >= 9);
+    let stored = RELEASES
+        .map(|release| stored(&format!("{release}/flags.txt")))
+        .concat();
+    assert!(stored.lines().count() >= 18);
     for (command, flags) in stored.lines().map(|line| line.split_once(": ").unwrap()) {
         let help = if command == "coppice-server" {
             Server::command("--help")
@@ -175,5 +198,64 @@ fn a_stored_configuration_prunes_and_adds_to_a_stored_audit_log() {
                 "{key} in {now}"
             );
         }
+    }
+}
+
+/// The host of 0.2/agent.yaml, with the GUIDs that its stored memory knows.
+fn stored_host() -> (Pool, Server) {
+    let pool = Pool::stand_in();
+    let mut store = pool.store();
+    for (guid, name) in (10..).zip(["tank/a", "tank/b", "tank/c", "tank/d"]) {
+        let times = (0..6).map(|hour| 1_767_225_600 + hour * HOUR);
+        store.fill(name, times).unwrap();
+        store.datasets.get_mut(name).unwrap().guid = guid;
+        let mut versions = store.versions(name).unwrap();
+        for version in &mut versions {
+            version.guid = 100 + version.createtxg;
+        }
+        store.set_versions(name, &versions).unwrap();
+    }
+    store.save().unwrap();
+    pool.zfs("set standin:bytes=10485760 tank/c");
+    pool.zfs("set standin:size=75000000 tank");
+
+    fs::create_dir(pool.path("policies")).unwrap();
+    pool.write("policies/standard", "latest2");
+    let server = Server::from(Server::command("--policies policies").current_dir(pool.path("")));
+    let config = stored("0.2/agent.yaml").replace("127.0.0.1:50051", &server.address);
+    pool.write("agent.yaml", &config);
+    fs::create_dir(pool.path("state")).unwrap();
+    (pool, server)
+}
+
+#[test]
+fn a_stored_memory_opens_whole() {
+    let folder = repository("tests/released/0.2");
+    let directory = StateDir::find(&Files, Some(&folder));
+    let memory = json!(MemoryFile::new(&directory).load().unwrap());
+    let file: Value = serde_json::from_str(&stored("0.2/memory.json")).unwrap();
+    assert!(file["memory"].is_object());
+    assert!(includes(&memory, &file["memory"]), "{memory}");
+}
+
+#[test]
+fn a_stored_memory_keeps_its_wait_and_the_base_of_a_replica_that_is_away() {
+    let (pool, _server) = stored_host();
+    pool.write("state/memory.json", &stored("0.2/memory.json"));
+    pool.coppice("agent --config agent.yaml --once")
+        .run()
+        .exits(0);
+    assert_eq!(pool.versions("tank/a").matches('@').count(), 6);
+    assert_eq!(pool.versions("tank/b"), "@auto_000001 @auto_000005");
+    assert_eq!(pool.versions("tank/c").matches('@').count(), 5);
+
+    let given_up = pool.audit("intent").pop().unwrap();
+    let then = &records(&stored("0.2/audit.jsonl"))[0];
+    for key in ["name", "reasons", "space"] {
+        assert!(includes(&given_up[key], &then[key]), "{key} in {given_up}");
+    }
+    let metrics = fs::read_to_string(pool.path("coppice.prom")).unwrap();
+    for series in stored("0.2/metrics.txt").lines() {
+        assert!(metrics.contains(&format!("\n{series} ")), "{series}");
     }
 }
