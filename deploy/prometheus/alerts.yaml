@@ -1,3 +1,4 @@
+# Each runbook_url is a path in coppice's repository. For a link that opens, put the address of your copy in front.
 groups:
   - name: coppice
     rules:
@@ -7,6 +8,7 @@ groups:
         for: 1h
         labels: {severity: critical}
         annotations:
+          runbook_url: docs/messages.md#coppicepruningstalled
           summary: "No pass has succeeded on {{ $labels.instance }} for over an hour. Its log says why."
 
       # An agent that has a node goes by that, since the pod that replaces it has another address.
@@ -18,6 +20,7 @@ groups:
         for: 30m
         labels: {severity: critical}
         annotations:
+          runbook_url: docs/messages.md#coppiceagentgone
           summary: "The agent on {{ or $labels.node $labels.instance }} no longer reports, so nothing may be pruning that host."
 
       # A replica that reboots and a clock that is being set clear by themselves, so those count once they have lasted.
@@ -28,6 +31,7 @@ groups:
           and coppice_agent_last_pass_refusals offset 1h > 0)
         labels: {severity: warning}
         annotations:
+          runbook_url: docs/messages.md#coppicerefusal
           summary: "A safety check refused to prune on {{ $labels.instance }}. Its log says what would have gone."
 
       # Raise the limit for jobs whose snapshots are less than daily.
@@ -36,6 +40,7 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations:
+          runbook_url: docs/messages.md#coppicesnapshotsstopped
           summary: "A dataset of the job {{ $labels.prune_job }} on {{ $labels.instance }} has had no snapshot for 26 hours."
 
       # Its passes succeed, and still nothing goes: a job has no snapshot in scope, or all of them wait for a replication.
@@ -46,12 +51,14 @@ groups:
         for: 6h
         labels: {severity: warning}
         annotations:
+          runbook_url: docs/messages.md#coppicenothingpruned
           summary: "The agent on {{ $labels.instance }} finds nothing that it may prune. Its log has a warning that says why."
 
       - alert: CoppicePolicyChangeWaiting
         expr: coppice_agent_waiting_versions > 0
         labels: {severity: warning}
         annotations:
+          runbook_url: docs/messages.md#coppicepolicychangewaiting
           summary: >-
             The policy of the job {{ $labels.prune_job }} on {{ $labels.instance }} has changed, and {{ $value }} more versions
             will go{{ range printf "coppice_agent_waiting_until_timestamp_seconds{instance=%q,prune_job=%q}" $labels.instance $labels.prune_job | query }}
@@ -61,6 +68,7 @@ groups:
         expr: max_over_time(coppice_agent_given_up_versions[1d]) > 0
         labels: {severity: warning}
         annotations:
+          runbook_url: docs/messages.md#coppicehistorygivenup
           summary: "The job {{ $labels.prune_job }} on {{ $labels.instance }} gives up history for free space. Find what has grown."
 
       - alert: CoppiceTroubleLasts
@@ -68,6 +76,7 @@ groups:
         for: 24h
         labels: {severity: warning}
         annotations:
+          runbook_url: docs/messages.md#coppicetroublelasts
           summary: "The agent on {{ $labels.instance }} has warned of {{ $labels.code }} for a day. Its log says what to do."
 
       - alert: CoppiceAuditLogWaiting
@@ -75,6 +84,7 @@ groups:
         for: 30m
         labels: {severity: warning}
         annotations:
+          runbook_url: docs/messages.md#coppiceauditlogwaiting
           summary: "Pruning has not made room for the audit log on {{ $labels.instance }}. A reboot would lose its newest records."
 
       - alert: CoppiceReloadFailing
@@ -82,4 +92,5 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
+          runbook_url: docs/messages.md#coppicereloadfailing
           summary: "{{ $labels.instance }} cannot load a changed file. It runs on the last good one, and will not survive a restart."

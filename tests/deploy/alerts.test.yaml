@@ -14,7 +14,9 @@ tests:
         eval_time: 160m
         exp_alerts:
           - exp_labels: {severity: critical, instance: stalled}
-            exp_annotations: {summary: No pass has succeeded on stalled for over an hour. Its log says why.}
+            exp_annotations:
+              runbook_url: docs/messages.md#coppicepruningstalled
+              summary: No pass has succeeded on stalled for over an hour. Its log says why.
 
   - name: an agent vanishes
     interval: 1m
@@ -27,7 +29,9 @@ tests:
         eval_time: 60m
         exp_alerts:
           - exp_labels: {severity: critical, instance: dead}
-            exp_annotations: {summary: "The agent on dead no longer reports, so nothing may be pruning that host."}
+            exp_annotations:
+              runbook_url: docs/messages.md#coppiceagentgone
+              summary: "The agent on dead no longer reports, so nothing may be pruning that host."
 
   - name: a pod that is replaced is the same agent, and a node that has none is not
     interval: 1m
@@ -40,7 +44,9 @@ tests:
         eval_time: 60m
         exp_alerts:
           - exp_labels: {severity: critical, node: b}
-            exp_annotations: {summary: "The agent on b no longer reports, so nothing may be pruning that host."}
+            exp_annotations:
+              runbook_url: docs/messages.md#coppiceagentgone
+              summary: "The agent on b no longer reports, so nothing may be pruning that host."
 
   - name: a change of policy waits
     interval: 1m
@@ -54,6 +60,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: nas, prune_job: home}
             exp_annotations:
+              runbook_url: docs/messages.md#coppicepolicychangewaiting
               summary: >-
                 The policy of the job home on nas has changed, and 11 more versions will go
                 from 1970-01-02 00:10:00 +0000 UTC on. If that is a slip, revert it.
@@ -68,7 +75,9 @@ tests:
         eval_time: 12h
         exp_alerts:
           - exp_labels: {severity: warning, instance: nas, prune_job: home}
-            exp_annotations: {summary: The job home on nas gives up history for free space. Find what has grown.}
+            exp_annotations:
+              runbook_url: docs/messages.md#coppicehistorygivenup
+              summary: The job home on nas gives up history for free space. Find what has grown.
       - {alertname: CoppiceHistoryGivenUp, eval_time: 26h, exp_alerts: []}
 
   - name: one refusal shows for an hour, even if the next pass is clean
@@ -82,7 +91,9 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: {severity: warning, instance: nas}
-            exp_annotations: {summary: A safety check refused to prune on nas. Its log says what would have gone.}
+            exp_annotations:
+              runbook_url: docs/messages.md#coppicerefusal
+              summary: A safety check refused to prune on nas. Its log says what would have gone.
       - {alertname: CoppiceRefusal, eval_time: 90m, exp_alerts: []}
 
   - name: a replica that is away counts once that has lasted
@@ -97,7 +108,9 @@ tests:
         eval_time: 80m
         exp_alerts:
           - exp_labels: {severity: warning, instance: dead}
-            exp_annotations: {summary: A safety check refused to prune on dead. Its log says what would have gone.}
+            exp_annotations:
+              runbook_url: docs/messages.md#coppicerefusal
+              summary: A safety check refused to prune on dead. Its log says what would have gone.
 
   - name: a send hangs, and the audit log has no room
     interval: 5m
@@ -110,13 +123,17 @@ tests:
         eval_time: 25h
         exp_alerts:
           - exp_labels: {severity: warning, instance: nas, code: snapshot-busy}
-            exp_annotations: {summary: The agent on nas has warned of snapshot-busy for a day. Its log says what to do.}
+            exp_annotations:
+              runbook_url: docs/messages.md#coppicetroublelasts
+              summary: The agent on nas has warned of snapshot-busy for a day. Its log says what to do.
       - {alertname: CoppiceAuditLogWaiting, eval_time: 20m, exp_alerts: []}
       - alertname: CoppiceAuditLogWaiting
         eval_time: 40m
         exp_alerts:
           - exp_labels: {severity: warning, instance: nas, code: audit-log-waiting}
-            exp_annotations: {summary: Pruning has not made room for the audit log on nas. A reboot would lose its newest records.}
+            exp_annotations:
+              runbook_url: docs/messages.md#coppiceauditlogwaiting
+              summary: Pruning has not made room for the audit log on nas. A reboot would lose its newest records.
 
   - name: snapshots stop arriving
     interval: 5m
@@ -128,7 +145,9 @@ tests:
         eval_time: 27h
         exp_alerts:
           - exp_labels: {severity: warning, instance: nas, prune_job: home}
-            exp_annotations: {summary: A dataset of the job home on nas has had no snapshot for 26 hours.}
+            exp_annotations:
+              runbook_url: docs/messages.md#coppicesnapshotsstopped
+              summary: A dataset of the job home on nas has had no snapshot for 26 hours.
 
   - name: a file is broken
     interval: 1m
@@ -140,7 +159,9 @@ tests:
         eval_time: 20m
         exp_alerts:
           - exp_labels: {severity: warning, instance: pod, source: policies}
-            exp_annotations: {summary: "pod cannot load a changed file. It runs on the last good one, and will not survive a restart."}
+            exp_annotations:
+              runbook_url: docs/messages.md#coppicereloadfailing
+              summary: "pod cannot load a changed file. It runs on the last good one, and will not survive a restart."
 
   - name: a misspelt prefix, and a lost cursor
     interval: 5m
@@ -156,6 +177,10 @@ tests:
         eval_time: 7h
         exp_alerts:
           - exp_labels: {severity: warning, instance: nas, prune_job: typo}
-            exp_annotations: {summary: The agent on nas finds nothing that it may prune. Its log has a warning that says why.}
+            exp_annotations:
+              runbook_url: docs/messages.md#coppicenothingpruned
+              summary: The agent on nas finds nothing that it may prune. Its log has a warning that says why.
           - exp_labels: {severity: warning, instance: nas, code: cursor-snapshot-gone}
-            exp_annotations: {summary: The agent on nas finds nothing that it may prune. Its log has a warning that says why.}
+            exp_annotations:
+              runbook_url: docs/messages.md#coppicenothingpruned
+              summary: The agent on nas finds nothing that it may prune. Its log has a warning that says why.
