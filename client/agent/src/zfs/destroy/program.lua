@@ -6,12 +6,30 @@
 local argv = (...)["argv"]
 local not_pinned = { [""] = true, ["-"] = true, ["off"] = true, ["no"] = true, ["false"] = true, ["0"] = true }
 
+-- Gives nil for a snapshot that does not exist. zfs.get_prop raises an error then, which only a coroutine can catch
+-- here. Asking zfs.exists first would open every snapshot once more, and opening is most of the work.
+local function guid_of(name)
+  local succeeded, guid_or_error = coroutine.resume(coroutine.create(zfs.get_prop), name, "guid")
+  if succeeded and guid_or_error ~= nil then
+    return tostring(guid_or_error)
+  end
+  -- Of a damaged snapshot, zfs.get_prop gives nothing and raises no error.
+  if zfs.exists(name) then
+    error(guid_or_error or "cannot read " .. name)
+  end
+  return nil
+end
+
 local function identity(name, guid)
   -- zfs.sync.destroy would take a filesystem too.
-  if not string.find(name, "@", 1, true) or not zfs.exists(name) then
+  if not string.find(name, "@", 1, true) then
     return "gone"
   end
-  return tostring(zfs.get_prop(name, "guid")) == guid and "same" or "replaced"
+  local found = guid_of(name)
+  if found == nil then
+    return "gone"
+  end
+  return found == guid and "same" or "replaced"
 end
 
 local function destroy(name, guid)
