@@ -152,3 +152,15 @@ fn a_snapshot_that_goes_just_before_its_destroy_is_not_logged_as_destroyed() {
         assert_eq!(outcomes, expected);
     }
 }
+
+#[test]
+fn in_a_list_that_is_short_for_its_dataset_a_snapshot_that_has_just_gone_counts_as_destroyed() {
+    let pool = Pool::stand_in();
+    pool.create("tank/a", 9);
+    pool.before_each_call("case $1 in destroy) zfs destroy tank/a@s1;; esac");
+    pool.coppice("prune tank/a --policy latest7 --prefix s --channel-programs false")
+        .run()
+        .exits(0)
+        .prints("7 kept, 2 destroyed");
+    assert_eq!(pool.calls("destroy"), ["destroy tank/a@s1,s2"]);
+}
