@@ -1,6 +1,9 @@
 //! The memory itself: its size, its damage, and what leaves it alone.
 
-use std::fs;
+use std::{
+    fs,
+    os::unix::fs::{MetadataExt, chown},
+};
 
 use chrono::Utc;
 
@@ -106,4 +109,16 @@ fn the_memory_stays_small_and_forgets_what_is_gone_but_not_what_is_away() {
     assert!(!memory.contains("tank/d7") && !memory.contains("count: 12"));
     pool.shell(&pool.export_command("usb")).exits(0);
     assert!(pass("latest15").contains("usb/kept"));
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_run_by_root_leaves_the_memory_to_its_owner() {
+    const NOBODY: u32 = 65_534;
+    let pool = pool_with_days(3);
+    let memory = pool.path("state/memory.json");
+    with_delay(&pool, "latest3").exits(0);
+    chown(&memory, Some(NOBODY), None).unwrap();
+    with_delay(&pool, "latest3").exits(0);
+    assert_eq!(fs::metadata(&memory).unwrap().uid(), NOBODY);
 }

@@ -3,7 +3,7 @@
 use std::{
     fs::{self, File, OpenOptions},
     io::{self, Write},
-    os::unix::fs::{FileExt, OpenOptionsExt},
+    os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt, fchown},
     path::{Path, PathBuf},
 };
 
@@ -51,7 +51,7 @@ impl Disk for Files {
 
     fn replace(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {
         let draft = path.with_added_extension("new");
-        let replaced = write_synced(&draft, bytes).and_then(|()| fs::rename(&draft, path));
+        let replaced = write_draft(&draft, path, bytes).and_then(|()| fs::rename(&draft, path));
         if replaced.is_err() {
             let _ = fs::remove_file(&draft);
         }
@@ -87,13 +87,20 @@ fn last_byte(path: &Path, length: u64) -> io::Result<u8> {
     Ok(byte[0])
 }
 
-fn write_synced(path: &Path, bytes: &[u8]) -> io::Result<()> {
+/// Writes the file that is to replace `original`, with the same owner.
+fn write_draft(draft: &Path, original: &Path, bytes: &[u8]) -> io::Result<()> {
     let mut file = OpenOptions::new()
         .create(true)
         .write(true)
         .truncate(true)
         .mode(FILE_MODE)
-        .open(path)?;
+        .custom_flags(OFlags::NOFOLLOW.bits().cast_signed())
+        .open(draft)?;
+    // One run by root would otherwise leave a file that the usual user cannot read. Others may not
+    // give a file away, so a failure is no fault.
+    if let Ok(old) = fs::metadata(original) {
+        let _ = fchown(&file, Some(old.uid()), Some(old.gid()));
+    }
     file.write_all(bytes)?;
     file.sync_data()
 }
