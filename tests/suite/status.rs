@@ -292,3 +292,19 @@ fn a_command_that_is_no_longer_run_can_be_dismissed_and_its_wait_stays() {
         .prints("no pass is recorded");
     prune("--policy latest1").exits(0).prints("2 waiting");
 }
+
+#[test]
+fn log_still_finds_the_audit_log_of_a_command_that_was_dismissed() {
+    let pool = Pool::stand_in();
+    pool.create("tank/a", 2);
+    pool.coppice(&format!("prune tank/a {PRUNE} --audit-log elsewhere"))
+        .run()
+        .exits(0);
+    pool.coppice("status --dismiss 'prune tank/a --prefix s'")
+        .run()
+        .prints("no pass is recorded");
+    pool.coppice("log")
+        .run()
+        .exits(0)
+        .prints("destroyed  tank/a@s1");
+}

@@ -90,12 +90,7 @@ impl Args {
         let default = directory.path().join(AUDIT_LOG);
         let mut logs = BTreeSet::from([path::absolute(&default).unwrap_or(default)]);
         if let Ok(memory) = MemoryFile::new(directory).load() {
-            logs.extend(
-                memory
-                    .passes
-                    .into_values()
-                    .filter_map(|pass| pass.audit_log),
-            );
+            logs.extend(memory.audit_logs.into_keys());
         }
         logs
     }

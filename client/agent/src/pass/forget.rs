@@ -57,6 +57,7 @@ pub(super) fn forget_old(memory: &mut Memory, now: DateTime<Utc>) {
     memory
         .replicas_seen
         .retain(|_, seen| seen.age(then) < LONGEST);
+    memory.audit_logs.retain(|_, used| used.age(then) < LONGEST);
     memory
         .stalls
         .retain(|_, stall| stall.at.age(then) < LONGEST);

@@ -1,6 +1,6 @@
 //! Reads the host's memory at the start of a pass, and writes it at the end.
 
-use std::path;
+use std::path::{self, PathBuf};
 
 use super::{
     context::Pass,
@@ -48,7 +48,16 @@ pub(super) fn save_at_end(pass: &Pass, file: &MemoryFile) -> Result<(), Failure>
     forget_old(&mut memory, pass.clock.now());
     forget_unused(&mut memory, pass.clock.now());
     memory.passes.insert(command.clone(), this_pass);
+    if let Some(log) = named_audit_log(pass) {
+        memory.audit_logs.insert(log, pass.clock.now().into());
+    }
     file.save(&memory).map_err(Failure::failed)
+}
+
+fn named_audit_log(pass: &Pass) -> Option<PathBuf> {
+    let log = path::absolute(pass.settings.audit_log.as_ref()?).ok()?;
+    // A path that is not UTF-8 has no place in JSON.
+    log.to_str().is_some().then_some(log)
 }
 
 fn sum_up(pass: &Pass) -> LastPass {
@@ -57,12 +66,6 @@ fn sum_up(pass: &Pass) -> LastPass {
     let mut notices = pass.reporter.notices.take();
     notices.stored.sort_by_key(|notice| notice.level);
     let succeeded = totals.exit == Exit::Done && !totals.postponed;
-    // A path that is not UTF-8 has no place in JSON.
-    let audit_log = pass
-        .settings
-        .audit_log
-        .as_ref()
-        .and_then(|log| path::absolute(log).ok());
     LastPass {
         ended: now.into(),
         seconds: Time::from(pass.started).age(now).as_secs(),
@@ -74,7 +77,6 @@ fn sum_up(pass: &Pass) -> LastPass {
         waiting: totals.waiting,
         notices: notices.stored,
         more_notices: notices.left_out,
-        audit_log: audit_log.filter(|log| log.to_str().is_some()),
         interval: pass.settings.interval.map(|interval| interval.as_secs()),
         ..LastPass::default()
     }

@@ -1,6 +1,6 @@
 //! The last pass of each command, for `coppice status`. These types are part of the stored format.
 
-use std::{path::PathBuf, time::Duration};
+use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
@@ -37,8 +37,6 @@ pub struct LastPass {
     pub notices: Vec<Notice>,
     /// How many more notices it had than were stored.
     pub more_notices: u64,
-    /// Where its audit log is, if not in the state directory.
-    pub audit_log: Option<PathBuf>,
     /// The seconds between passes that the agent's configuration states.
     pub(crate) interval: Option<u64>,
     /// The seconds between this pass and the one before.

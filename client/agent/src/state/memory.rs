@@ -2,7 +2,7 @@
 //!
 //! These types are the stored format: add fields only with a default, and rename none.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, path::PathBuf};
 
 use coppice_policy::{Dialect, Policy};
 use serde::{Deserialize, Serialize};
@@ -19,6 +19,9 @@ use super::{
 pub struct Memory {
     /// By the command that ran them.
     pub passes: BTreeMap<String, LastPass>,
+    /// The audit logs that passes have named, each with when it was last used.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub audit_logs: BTreeMap<PathBuf, Time>,
     /// By the dataset's name. A dataset that is pruned in several scopes has a record for each.
     pub(crate) datasets: BTreeMap<String, Vec<Record>>,
     /// Each is stored once, however many datasets have it.
