@@ -2,7 +2,7 @@
 
 use std::{fs, process::Command};
 
-use crate::support::{Pool, Run, eventually};
+use crate::support::{Pool, Run, Server, eventually};
 
 const PRUNE: &str = "--policy latest1 --prefix s";
 
@@ -307,4 +307,25 @@ fn log_still_finds_the_audit_log_of_a_command_that_was_dismissed() {
         .run()
         .exits(0)
         .prints("destroyed  tank/a@s1");
+}
+
+#[test]
+fn commands_whose_scope_is_that_of_a_named_policy_are_told_apart() {
+    let pool = Pool::stand_in();
+    pool.create("tank/a", 2);
+    fs::create_dir(pool.path("policies")).unwrap();
+    for prefix in ["s", "t"] {
+        let policy = format!("{{scope: {{prefix: {prefix}}}, rules: [last: 1]}}");
+        pool.write(&format!("policies/{prefix}"), &policy);
+    }
+    let server = Server::from(Server::command("--policies policies").current_dir(pool.path("")));
+    for (name, status) in [("s", 3), ("t", 0)] {
+        let flags = format!("--policy-name {name} --server {}", server.url());
+        pool.coppice(&format!(
+            "prune tank/a --all-snapshots --min-age 1d {flags}"
+        ))
+        .run()
+        .exits(status);
+    }
+    pool.coppice("status").run().exits(3);
 }

@@ -9,7 +9,7 @@ use coppice_agent::{
         self, Brake, Caller, DatasetPattern, Job, ListingCache, PropertyChoice, Replica, Settings,
         Surroundings,
     },
-    retention::Retention,
+    retention::{Base, Retention},
     service::ServerSettings,
     signals::stop_on_signal,
     zfs::{Dataset, ZfsCommand},
@@ -159,6 +159,12 @@ impl Args {
             if !value.is_empty() {
                 command += &format!(" {flag} {value}");
             }
+        }
+        // Only the named policy then says which snapshots are meant.
+        if let Base::Named(name) = &retention.base
+            && scope.all_snapshots
+        {
+            command += &format!(" --policy-name {name}");
         }
         let zfs = self.zfs.settings().command;
         if zfs != ZfsCommand::default() {
