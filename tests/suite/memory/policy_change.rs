@@ -306,3 +306,12 @@ fn a_revert_is_seen_even_where_the_listing_comes_from_the_cache() {
     eventually("the wait ends", || !has_change());
     assert_eq!(count(&pool), 3);
 }
+
+#[test]
+fn a_first_policy_that_the_brake_refuses_is_not_accepted() {
+    let pool = pool_with_days(30);
+    with_delay(&pool, "latest7").exits(3);
+    with_delay(&pool, "latest30").exits(0);
+    with_delay(&pool, "latest20").exits(0).prints("10 waiting");
+    assert_eq!(count(&pool), 30);
+}

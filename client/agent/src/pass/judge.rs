@@ -14,7 +14,7 @@ use super::{
     lasting,
     lister::Listed,
     policy_change::{self, Standing},
-    problem::{Problem, Refusal},
+    problem::{Check, Problem, Refusal},
     report::{Condemned, Event},
     space::{Donor, Pruned},
     veto,
@@ -112,13 +112,15 @@ impl<'a> Judge<'a> {
     ) -> Result<Vec<Condemned<'a>>, Problem> {
         let assignment = listed.assignment;
         let mut record = self.pass.recall(assignment);
-        if record.policy.accepted.is_none() {
+        let had_no_policy = record.policy.accepted.is_none();
+        if had_no_policy {
             // It accepts the first target that it meets, as it does the first policy.
             record.space = Some(Acceptance::default());
         }
         let policy = self.asker.identify(assignment.retention(), response).await;
         let standing =
             policy_change::review(self.pass, assignment.job, &mut record.policy, &policy);
+        let is_first_policy = had_no_policy && matches!(standing, Standing::Unchanged);
         let mut by_old = None;
         if let Standing::Waiting { old, .. } | Standing::Due { old } = &standing
             && !response.rest.destroy.is_empty()
@@ -136,6 +138,11 @@ impl<'a> Judge<'a> {
         if let Ok(condemned) = &checked {
             self.enlist_for_space(assignment, opinions, condemned, &mut record)
                 .await;
+        }
+        let is_braked = matches!(&checked, Err(refusal) if refusal.check == Check::Brake);
+        if is_first_policy && is_braked {
+            // It may well be a slip, which must not become the measure of later changes.
+            record.policy = Acceptance::default();
         }
         self.pass.remember(assignment, record);
         match checked {
