@@ -265,7 +265,7 @@ fn two_configurations_with_one_job_name_do_not_restart_each_others_wait() {
         let job = format!(
             "{{name: main, datasets: tank/a, prefix: {prefix}, policy: {policy}, policy_change_delay: 1s}}"
         );
-        pool.write(prefix, &format!("jobs: [{job}]"));
+        pool.write(prefix, &format!("state_dir: state\njobs: [{job}]"));
         pool.coppice(&format!("agent --once --config {prefix}"))
             .run()
             .exits(0)
