@@ -198,7 +198,10 @@ impl Report {
 fn show_problem(place: Option<Place>, problem: &Problem) {
     let dataset = place.map(|place| place.dataset);
     match problem {
-        Problem::Refused(refusal) => output::refusal(about(dataset, &refusal.message)),
+        Problem::Refused(refusal) => {
+            let coded = format!("{} [{}]", refusal.message, refusal.check.name());
+            output::refusal(about(dataset, coded));
+        }
         Problem::Failed(failure) => output::error(about(dataset, failure)),
     }
 }

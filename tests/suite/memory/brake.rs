@@ -101,3 +101,10 @@ fn not_replicated_may_catch_up_after_a_week(pool: &Pool) {
     .exits(0);
     pass().prints("9 destroyed");
 }
+
+#[test]
+fn a_refusal_ends_with_the_code_by_which_the_manual_lists_it() {
+    prune(&pool_with_days(30), "--policy latest7")
+        .exits(3)
+        .complains(" [brake]\n");
+}
