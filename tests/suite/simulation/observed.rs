@@ -1,0 +1,102 @@
+//! All that is known of one pass, as plain data: what it met, what it did and what it said.
+
+use super::{
+    mishap::{Mishap, Race},
+    storage::{DatasetId, Storage, Version},
+    terms::Configuration,
+};
+
+/// What the world sets for one pass.
+#[derive(Clone, Debug)]
+pub struct Circumstances {
+    /// By the host's clock, which may be wrong.
+    pub now: i64,
+    pub is_clock_wrong: bool,
+    pub configuration: Configuration,
+    pub allows_mass_destroy: bool,
+    pub accepts_policy: bool,
+    pub is_disk_full: bool,
+    /// Whether the memory is damaged just before this pass.
+    pub damages_memory: bool,
+    /// Whether anything is amiss that could upset a steady state.
+    pub is_troubled: bool,
+    pub mishap: Option<Mishap>,
+}
+
+/// A version that the pass destroyed, as it was at that moment.
+pub struct Destroyed {
+    pub dataset: DatasetId,
+    pub version: Version,
+    pub by_program: bool,
+}
+
+/// What the model of `zfs` has seen happen.
+#[derive(Default)]
+pub struct Journal {
+    pub destroyed: Vec<Destroyed>,
+    pub race: Option<(Race, DatasetId)>,
+    pub has_timed_out: bool,
+}
+
+/// A refusal or a failure.
+#[derive(Debug)]
+pub struct Complaint {
+    /// `None` if it is about the whole pass.
+    pub dataset: Option<String>,
+    /// The check that refused, or `failed`.
+    pub check: &'static str,
+    pub message: String,
+}
+
+/// What the pass said.
+#[derive(Default)]
+pub struct Report {
+    pub was_killed: bool,
+    /// Whether it ended with any status but 0.
+    pub is_red: bool,
+    pub complaints: Vec<Complaint>,
+    /// Their codes.
+    pub warnings: Vec<String>,
+    pub listed: Vec<String>,
+    /// The datasets whose answer passed all the host's checks.
+    pub decided: Vec<String>,
+}
+
+impl Report {
+    pub fn has_refused(&self, check: &str) -> bool {
+        self.complaints.iter().any(|each| each.check == check)
+    }
+
+    pub fn has_warned(&self, code: &str) -> bool {
+        self.warnings.iter().any(|each| each == code)
+    }
+}
+
+/// The audit log after a pass.
+pub struct AuditText {
+    /// The lines that the log has gained.
+    pub added: String,
+    /// All the lines that wait for room.
+    pub waiting: String,
+}
+
+pub struct Observed {
+    pub circumstances: Circumstances,
+    pub before: Storage,
+    pub after: Storage,
+    pub journal: Journal,
+    /// Whether the server altered any answer.
+    pub was_lied_to: bool,
+    pub report: Report,
+    pub audit: AuditText,
+}
+
+impl Observed {
+    pub fn describe(&self) -> String {
+        let mut text = format!("{:?}", self.circumstances);
+        for complaint in &self.report.complaints {
+            text += &format!("\nIt said: {}", complaint.message);
+        }
+        text + &format!("\nIt warned of {:?}", self.report.warnings)
+    }
+}
