@@ -18,6 +18,7 @@ on_both_pools!(
     an_interrupted_receive_of_another_dataset_is_nothing_in_common,
     a_suspended_pool_fails_a_pass_over_everything,
     what_was_in_a_pool_that_went_away_is_not_logged_as_gone,
+    a_pool_that_goes_away_before_its_listing_fails_the_pass,
     a_read_only_pool_costs_no_other_its_channel_program,
 );
 
@@ -153,6 +154,25 @@ fn what_was_in_a_pool_that_went_away_is_not_logged_as_gone(pool: &Pool) {
         .map(|record| record["outcome"].clone())
         .collect();
     assert_eq!(outcomes, ["unknown"; 2]);
+}
+
+fn a_pool_that_goes_away_before_its_listing_fails_the_pass(pool: &Pool) {
+    pool.add_pool("usb");
+    pool.create("usb/a", 2);
+    pool.zfs("set coppice:protect=on usb");
+    pool.zfs("set coppice:protect=off usb/a");
+    // The calls for the pin, for `--by-property` and for the versions.
+    for call in ["get*", "*name,a:b*", "*'-d 1'*"] {
+        let export = pool.export_command("usb");
+        pool.before_each_call(&format!(
+            "case \"$*\" in {call}) rm \"$POOL/hook\"; {export};; esac"
+        ));
+        pool.coppice(&format!("prune usb/a {PRUNE} --by-property a:b!=no"))
+            .run()
+            .exits(1)
+            .complains("the pool usb is no longer imported");
+        pool.import("usb");
+    }
 }
 
 fn a_read_only_pool_costs_no_other_its_channel_program(pool: &Pool) {

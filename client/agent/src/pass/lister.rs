@@ -59,6 +59,10 @@ impl<'a> Lister<'a> {
         let pass = self.pass;
         let datasets: Vec<&Dataset> = pending.iter().map(|each| &each.dataset).collect();
         let attempts = self.pace.list_some(pass.zfs, &datasets).await?;
+        // A dataset that does not exist was destroyed only if its pool is still there.
+        if attempts.iter().any(|attempt| matches!(attempt, Ok(None))) {
+            pass.zfs.confirm_pool(datasets[0].pool()).await?;
+        }
         let mut listings = Vec::new();
         for (assignment, attempt) in pending.drain(..attempts.len()).zip(attempts) {
             match attempt {

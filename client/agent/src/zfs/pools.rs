@@ -1,5 +1,7 @@
 //! Which pools are imported.
 
+use std::collections::BTreeSet;
+
 use super::{error::ZfsError, names::Dataset, runner::Zfs};
 
 impl Zfs<'_> {
@@ -31,8 +33,20 @@ impl Zfs<'_> {
         self.through(&zpool).run(arguments, &[]).await?.whole()
     }
 
+    /// Takes datasets that were there a moment ago, and fails if they have gone with their pool.
+    pub(super) async fn confirm_pools_of(&self, vanished: &[String]) -> Result<(), ZfsError> {
+        let pools: BTreeSet<&str> = vanished
+            .iter()
+            .filter_map(|name| name.split('/').next())
+            .collect();
+        for pool in pools {
+            self.confirm_pool(pool).await?;
+        }
+        Ok(())
+    }
+
     /// Fails if a pool is not there. ZFS then says of all that is in it that it does not exist.
-    pub(super) async fn confirm_pool(&self, pool: &str) -> Result<(), ZfsError> {
+    pub(crate) async fn confirm_pool(&self, pool: &str) -> Result<(), ZfsError> {
         let output = self.run(&["list", "-Hp", "-o", "name"], &[pool]).await?;
         if !output.missing.is_empty() {
             return Err(ZfsError::other(format!(

@@ -82,6 +82,7 @@ impl Zfs<'_> {
         let mut local = LocalValues::default();
         for batch in batches(&names, usize::MAX, |name| name.len()) {
             let mut output = self.run_on_existing(&fixed, batch).await?;
+            self.confirm_pools_of(&output.missing).await?;
             local.missing.extend(output.missing.drain(..));
             for line in whole_lines(&output.whole()?)?.map(without_end) {
                 let (name, value) = line.split_once('\t').ok_or_else(|| unreadable(line))?;
@@ -109,6 +110,7 @@ impl Zfs<'_> {
         };
         for batch in batches(&names, usize::MAX, |name| name.len()) {
             let mut output = self.run_on_existing(&fixed, batch).await?;
+            self.confirm_pools_of(&output.missing).await?;
             let mut awaited: BTreeSet<&str> = batch.iter().copied().collect();
             for name in output.missing.drain(..) {
                 awaited.remove(name.as_str());
