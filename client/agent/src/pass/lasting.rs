@@ -67,11 +67,19 @@ pub(super) fn forget_busy(versions: &[Judged], record: &mut Record) {
     record.busy = record.busy.filter(|busy| is_condemned(busy.guid));
 }
 
-/// Notes that a snapshot was in use, and warns if it has been for long.
-pub(super) fn note_busy(pass: &Pass, condemned: &Condemned) {
+/// Takes the snapshots of one dataset that were in use, at least one, and warns if one has been for long.
+pub(super) fn note_busy(pass: &Pass, in_use: &[&Condemned]) {
     let now = pass.clock.now();
+    let mut record = pass.recall(in_use[0].assignment);
+    let is_remembered = |guid| record.busy.is_some_and(|busy| busy.guid == guid);
+    let still_busy = in_use
+        .iter()
+        .find(|each| is_remembered(each.order.target.guid()));
+    if still_busy.is_none() {
+        record.busy = None;
+    }
+    let condemned = still_busy.unwrap_or(&in_use[0]);
     let target = &condemned.order.target;
-    let mut record = pass.recall(condemned.assignment);
     let busy = *record.busy.get_or_insert(Busy {
         guid: target.guid(),
         since: now.into(),
@@ -79,7 +87,7 @@ pub(super) fn note_busy(pass: &Pass, condemned: &Condemned) {
     pass.remember(condemned.assignment, record);
 
     let lasted = busy.since.age(now);
-    if busy.guid == target.guid() && lasted > BUSY_PATIENCE {
+    if lasted > BUSY_PATIENCE {
         let message = format!(
             "{} has been in use for {}, and cannot go. Look for a zfs send that hangs, or a \
              process with a file open under .zfs/snapshot",

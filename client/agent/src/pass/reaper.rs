@@ -54,20 +54,29 @@ impl<'a> Reaper<'a> {
 
         // Snapshots come first, so that each batch of them is one transaction group.
         real.sort_by_key(|each| each.order.target.kind() == Kind::Bookmark);
+        let mut busy = Vec::new();
         for batch in batches(&real, self.pass.settings.batch_size, argument_bytes) {
             let pool = batch[0].order.target.pool();
             if self.pass.stop.is_cancelled() || self.has_given_up(pool) {
                 break;
             }
-            self.destroy(batch).await?;
+            busy.extend(self.destroy(batch).await?);
+        }
+        for of_dataset in busy.chunk_by(|a, b| a.assignment.dataset == b.assignment.dataset) {
+            lasting::note_busy(self.pass, of_dataset);
         }
         Ok(())
     }
 
+    /// Gives the snapshots that were in use.
     #[tracing::instrument(name = "destroy", skip_all, fields(versions = batch.len()))]
-    async fn destroy(&mut self, batch: &[Condemned<'_>]) -> Result<(), Failure> {
+    async fn destroy<'b, 'c>(
+        &mut self,
+        batch: &'b [Condemned<'c>],
+    ) -> Result<Vec<&'b Condemned<'c>>, Failure> {
+        let mut busy = Vec::new();
         let Some(Records { audit, memory }) = &mut self.records else {
-            return Ok(());
+            return Ok(busy);
         };
         if self.pass.must_save_memory.take() {
             memory
@@ -82,7 +91,7 @@ impl<'a> Reaper<'a> {
         // Whoever runs the pass hears what happened, even if the log could not take it.
         for (condemned, outcome) in batch.iter().zip(&attempted.outcomes) {
             if *outcome == BUSY {
-                lasting::note_busy(self.pass, condemned);
+                busy.push(condemned);
             }
             let outcome = Some(outcome);
             self.pass
@@ -95,7 +104,8 @@ impl<'a> Reaper<'a> {
             self.pass.reporter.problem(None, Failure::failed(message));
             self.given_up.insert(pool.to_owned());
         }
-        recorded
+        recorded?;
+        Ok(busy)
     }
 
     /// Reports what a dry run would destroy.
