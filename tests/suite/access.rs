@@ -264,3 +264,19 @@ fn bad_files_stop_the_server_before_it_listens() {
         );
     }
 }
+
+#[test]
+fn the_client_says_whether_it_is_the_token_or_the_authority_that_is_wrong() {
+    let directory = tempfile::tempdir().unwrap();
+    let directory = directory.path();
+    fs::write(directory.join("tokens"), "secret").unwrap();
+    Authority::new("other").write_to(&directory.join("other-ca"));
+    let server = start(directory, &Authority::new("first"), "--token-file tokens");
+    let complaint = |credentials| own_client(directory, &server, credentials).unwrap_err();
+    assert!(complaint(ANONYMOUS).contains("does not admit this host"));
+    let mistrusting = Credentials {
+        trusts: "other-ca",
+        ..ANONYMOUS
+    };
+    assert!(complaint(mistrusting).contains("tls_ca has its authority"));
+}

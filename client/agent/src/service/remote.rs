@@ -134,7 +134,7 @@ impl Remote {
             return Err(v1::Error::from(status).into());
         };
         self.failures += 1;
-        let message = format!("no answer from {}: {}", self.address(), describe(&status));
+        let message = describe_failure(self.address(), &status);
         // Behind one URL, a new connection may well reach another replica.
         self.channel = None;
         if self.failures >= most_tries {
@@ -148,6 +148,20 @@ impl Remote {
         }
         Ok(())
     }
+}
+
+fn describe_failure(address: &Address, status: &Status) -> String {
+    let cause = describe(status);
+    if status.code() == Code::Unauthenticated {
+        return format!("{address} does not admit this host: {cause}");
+    }
+    if cause.contains("invalid peer certificate") {
+        return format!(
+            "no answer from {address}: {cause}. Check the server's certificate, and that --tls-ca \
+             or tls_ca has its authority"
+        );
+    }
+    format!("no answer from {address}: {cause}")
 }
 
 fn read_token(path: &Path) -> Result<AsciiMetadataValue, Failure> {
