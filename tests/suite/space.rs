@@ -386,3 +386,15 @@ fn real_zfs_a_pool_that_is_completely_full_reaches_its_target_and_records_that()
         .exits(0)
         .prints("small/a@s1  job prune: given up for space");
 }
+
+#[test]
+fn a_snapshot_is_given_up_even_if_its_bookmark_goes_in_the_same_pass() {
+    let pool = stand_in_with(4);
+    pool.zfs("bookmark tank/a@auto_000000 tank/a#old");
+    pool.zfs("bookmark tank/a@auto_000003 tank/a#new");
+    let flags = "--free-space 105M --minimum-policy latest1 --keep-bookmarks 1 --json";
+    for mode in ["--dry-run", ""] {
+        let ran = prune(&pool, &format!("{flags} {mode}")).exits(0);
+        assert_eq!(ran.listed("destroy"), ["tank/a#old", "tank/a@auto_000000"]);
+    }
+}

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 
 use coppice_engine::sentences;
+use coppice_policy::Kind;
 use coppice_wire::LeanResponse;
 
 use super::{
@@ -176,6 +177,7 @@ impl<'a> Judge<'a> {
             condemned: condemned
                 .iter()
                 .map(|each| each.order.target.clone())
+                .filter(|target| target.kind() == Kind::Snapshot)
                 .collect(),
         };
         match Donor::review(self.pass, self.asker, assignment, pruned, record).await {

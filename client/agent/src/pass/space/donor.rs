@@ -35,6 +35,7 @@ pub(in crate::pass) struct Donor<'a> {
 pub(in crate::pass) struct Pruned {
     pub(in crate::pass) policy: PolicyId,
     pub(in crate::pass) old_policy: Option<PolicyId>,
+    /// Only the snapshots, since a bookmark shares its snapshot's GUID.
     pub(in crate::pass) condemned: Vec<Target>,
 }
 
