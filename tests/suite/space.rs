@@ -1,20 +1,12 @@
 //! Pruning to a free-space target.
 
-use chrono::Utc;
-
 use crate::support::{DAY, Pool, Ran, Run};
 
 const MIB: i64 = 1 << 20;
 
 /// On the stand-in, `tank/a` has a snapshot of 10 MiB for each of so many days, and the pool has 100 MiB free.
 fn stand_in_with(days: i64) -> Pool {
-    let pool = Pool::stand_in();
-    let now = Utc::now().timestamp();
-    let mut store = pool.store();
-    store
-        .fill("tank/a", (0..days).rev().map(|day| now - day * DAY - 60))
-        .unwrap();
-    store.save().unwrap();
+    let pool = Pool::with_days(days);
     pool.zfs(&format!("set standin:bytes={} tank/a", 10 * MIB));
     pool.zfs(&format!(
         "set standin:size={} tank",

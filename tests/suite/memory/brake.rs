@@ -3,7 +3,7 @@
 use chrono::Utc;
 use coppice_proto::v1::decide_stream_response::Result as Answer;
 
-use super::{count, days_ago, pool_with_days, prune};
+use super::{count, days_ago, prune};
 use crate::support::{DAY, FakeServer, Pool};
 
 on_both_pools!(
@@ -26,7 +26,7 @@ fn days_lost_in_several_passes_count_together(pool: &Pool) {
 
 #[test]
 fn a_server_that_lies_a_little_in_each_pass_sets_off_the_brake() {
-    let pool = pool_with_days(60);
+    let pool = Pool::with_days(60);
     let server = FakeServer::start(|_, mut answer| {
         if let Some(Answer::Response(response)) = &mut answer.result {
             let nearly_half = (response.keep.len() - 1) / 2;
@@ -104,7 +104,7 @@ fn not_replicated_may_catch_up_after_a_week(pool: &Pool) {
 
 #[test]
 fn a_refusal_ends_with_the_code_by_which_the_manual_lists_it() {
-    prune(&pool_with_days(30), "--policy latest7")
+    prune(&Pool::with_days(30), "--policy latest7")
         .exits(3)
         .complains(" [brake]\n");
 }

@@ -7,12 +7,12 @@ use std::{
 
 use chrono::Utc;
 
-use super::{pool_with_days, prune, with_delay};
+use super::{prune, with_delay};
 use crate::support::{DAY, Pool, Run};
 
 #[test]
 fn a_dry_run_reads_the_memory_and_never_changes_it() {
-    let pool = pool_with_days(3);
+    let pool = Pool::with_days(3);
     with_delay(&pool, "latest3 --dry-run").exits(0);
     assert!(!pool.path("state").exists());
     with_delay(&pool, "latest3").exits(0);
@@ -49,7 +49,7 @@ fn a_damaged_memory_is_reported_and_makes_the_pass_keep_more() {
         |text| text.replace("\"version\":1", "\"version\":2"),
     ];
     for damage in damages {
-        let pool = pool_with_days(3);
+        let pool = Pool::with_days(3);
         with_delay(&pool, "latest3").exits(0);
         pool.write(
             "state/memory.json",
@@ -115,7 +115,7 @@ fn the_memory_stays_small_and_forgets_what_is_gone_but_not_what_is_away() {
 #[ignore = "needs root"]
 fn a_run_by_root_leaves_the_memory_to_its_owner() {
     const NOBODY: u32 = 65_534;
-    let pool = pool_with_days(3);
+    let pool = Pool::with_days(3);
     let memory = pool.path("state/memory.json");
     with_delay(&pool, "latest3").exits(0);
     chown(&memory, Some(NOBODY), None).unwrap();

@@ -5,8 +5,6 @@ mod file;
 mod offline;
 mod policy_change;
 
-use chrono::Utc;
-
 use crate::support::{DAY, Pool, Ran, Run};
 
 /// Takes a snapshot `dN` N days ago, for each N given, oldest first.
@@ -14,18 +12,6 @@ fn days_ago(pool: &Pool, dataset: &str, days: impl DoubleEndedIterator<Item = i6
     for day in days.rev() {
         pool.snapshot(&format!("{dataset}@d{day}"), day * DAY + 60);
     }
-}
-
-/// `tank/a` on the stand-in, with a snapshot on each of the last so many days.
-fn pool_with_days(days: i64) -> Pool {
-    let pool = Pool::stand_in();
-    let now = Utc::now().timestamp();
-    let mut store = pool.store();
-    store
-        .fill("tank/a", (0..days).rev().map(|day| now - day * DAY - 60))
-        .unwrap();
-    store.save().unwrap();
-    pool
 }
 
 fn count(pool: &Pool) -> usize {

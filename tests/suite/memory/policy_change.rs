@@ -5,7 +5,7 @@ use std::{fs, thread::sleep, time::Duration};
 use chrono::Utc;
 use serde_json::Value;
 
-use super::{count, days_ago, pool_with_days, prune, with_delay};
+use super::{count, days_ago, prune, with_delay};
 use crate::support::{DAY, FakeServer, Pool, Ran, Run, Server, eventually};
 
 on_both_pools!(a_slip_in_a_named_policy_waits_until_it_is_reverted_or_accepted,);
@@ -100,7 +100,7 @@ fn real_zfs_a_second_change_starts_the_wait_again_and_time_ends_it() {
 
 #[test]
 fn while_a_change_waits_only_what_both_policies_destroy_goes() {
-    let pool = pool_with_days(10);
+    let pool = Pool::with_days(10);
     with_delay(&pool, "latest10").exits(0);
     pool.snapshot("tank/a@new", 0);
     let ran = with_delay(&pool, "latest7 --json")
@@ -116,7 +116,7 @@ fn while_a_change_waits_only_what_both_policies_destroy_goes() {
 
 #[test]
 fn a_change_that_keeps_more_acts_at_once_and_with_no_delay_every_change_does() {
-    let pool = pool_with_days(3);
+    let pool = Pool::with_days(3);
     with_delay(&pool, "latest3").exits(0);
     pool.snapshot("tank/a@new", 0);
     assert_eq!(
@@ -133,7 +133,7 @@ fn a_change_that_keeps_more_acts_at_once_and_with_no_delay_every_change_does() {
 
 #[test]
 fn the_wait_ends_by_itself() {
-    let pool = pool_with_days(3);
+    let pool = Pool::with_days(3);
     let pass = |policy| {
         prune(
             &pool,
@@ -149,7 +149,7 @@ fn the_wait_ends_by_itself() {
 
 #[test]
 fn a_change_by_property_or_of_the_floor_waits_too() {
-    let pool = pool_with_days(12);
+    let pool = Pool::with_days(12);
     let mut fleet = Fleet::new(&pool, "latest10", "latest12");
     fleet.pass("");
     fleet.change("floor", "latest1");
@@ -162,7 +162,7 @@ fn a_change_by_property_or_of_the_floor_waits_too() {
 
 #[test]
 fn a_wider_scope_an_exact_policy_and_another_job_are_changes() {
-    let pool = pool_with_days(1);
+    let pool = Pool::with_days(1);
     pool.snapshot("tank/a@manual", 9 * DAY);
     pool.snapshot("tank/a@auto_new", 0);
     let pass = |job: &str| {
@@ -183,7 +183,7 @@ fn a_wider_scope_an_exact_policy_and_another_job_are_changes() {
 
 #[test]
 fn two_runs_of_prune_with_different_scopes_do_not_disturb_each_other() {
-    let pool = pool_with_days(3);
+    let pool = Pool::with_days(3);
     pool.snapshot("tank/a@other_1", 120);
     pool.snapshot("tank/a@other_2", 60);
     let pass = |flags: &str| {
@@ -198,7 +198,7 @@ fn two_runs_of_prune_with_different_scopes_do_not_disturb_each_other() {
 
 #[test]
 fn the_same_policy_in_other_words_is_no_change() {
-    let pool = pool_with_days(3);
+    let pool = Pool::with_days(3);
     with_delay(&pool, "latest3").exits(0);
     // As if another coppice had printed it, which also gives it another digest.
     let file: Value =
@@ -231,7 +231,7 @@ fn the_same_policy_in_other_words_is_no_change() {
 
 #[test]
 fn a_policy_whose_text_could_not_be_had_holds_everything_back_when_it_changes() {
-    let pool = pool_with_days(3);
+    let pool = Pool::with_days(3);
     let server = FakeServer::start(|_, answer| Some(Ok(answer)));
     with_delay(&pool, &format!("latest3 --server {}", server.url)).exits(0);
     pool.snapshot("tank/a@new", 0);
@@ -242,7 +242,7 @@ fn a_policy_whose_text_could_not_be_had_holds_everything_back_when_it_changes() 
 
 #[test]
 fn a_revert_ends_the_wait_of_a_policy_with_a_scope_of_its_own() {
-    let pool = pool_with_days(3);
+    let pool = Pool::with_days(3);
     let pass = |policy: &str| {
         prune(
             &pool,
@@ -260,7 +260,7 @@ fn a_revert_ends_the_wait_of_a_policy_with_a_scope_of_its_own() {
 
 #[test]
 fn two_configurations_with_one_job_name_do_not_restart_each_others_wait() {
-    let pool = pool_with_days(3);
+    let pool = Pool::with_days(3);
     let pass = |prefix: &str, policy: &str| {
         let job = format!(
             "{{name: main, datasets: tank/a, prefix: {prefix}, policy: {policy}, policy_change_delay: 1s}}"
@@ -281,7 +281,7 @@ fn two_configurations_with_one_job_name_do_not_restart_each_others_wait() {
 
 #[test]
 fn a_revert_is_seen_even_where_the_listing_comes_from_the_cache() {
-    let pool = pool_with_days(3);
+    let pool = Pool::with_days(3);
     let mut fleet = Fleet::new(&pool, "latest3", "latest1");
     let job = "{name: j, datasets: tank/a, all_snapshots: true, policy_name: fleet, policy_change_delay: 24h}";
     let config = format!(
@@ -309,7 +309,7 @@ fn a_revert_is_seen_even_where_the_listing_comes_from_the_cache() {
 
 #[test]
 fn a_first_policy_that_the_brake_refuses_is_not_accepted() {
-    let pool = pool_with_days(30);
+    let pool = Pool::with_days(30);
     with_delay(&pool, "latest7").exits(3);
     with_delay(&pool, "latest30").exits(0);
     with_delay(&pool, "latest20").exits(0).prints("10 waiting");

@@ -39,6 +39,17 @@ impl Pool {
         Self::new(false)
     }
 
+    /// The stand-in, where `tank/a` has a snapshot on each of the last so many days.
+    pub fn with_days(days: i64) -> Self {
+        let pool = Self::stand_in();
+        let now = Utc::now().timestamp();
+        let mut store = pool.store();
+        let times = (0..days).rev().map(|day| now - day * DAY - 60);
+        store.fill("tank/a", times).unwrap();
+        store.save().unwrap();
+        pool
+    }
+
     /// Destroys the pool `tank` and makes it anew, so it refuses to run anywhere but in the throwaway guest.
     pub fn real() -> Self {
         assert!(
