@@ -64,12 +64,12 @@ fn with_plain_line_ends(text: Cow<'_, str>) -> Cow<'_, str> {
     if !text.contains('\r') && !text.contains(BYTE_ORDER_MARK) && !text.ends_with(CTRL_Z) {
         return text;
     }
-    text.trim_end_matches(CTRL_Z)
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace('\r', "\n")
-        .replace(BYTE_ORDER_MARK, "")
-        .into()
+    // One step a statement, so that each copy of a large file is freed when the next is made.
+    let mut plain = text.trim_end_matches(CTRL_Z).replace("\r\r\n", "\n");
+    drop(text);
+    plain = plain.replace("\r\n", "\n");
+    plain = plain.replace('\r', "\n");
+    plain.replace(BYTE_ORDER_MARK, "").into()
 }
 
 fn strictly<'a>(encoding: &'static Encoding, bytes: &'a [u8]) -> Result<Cow<'a, str>, DecodeError> {

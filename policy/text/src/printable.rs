@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 /// Controls, line separators, and what turns the direction of text.
+#[inline]
 pub fn is_unprintable(c: char) -> bool {
     let is_separator_or_override = matches!(c, '\u{2028}'..='\u{202e}');
     let is_isolate = matches!(c, '\u{2066}'..='\u{2069}');
@@ -12,7 +13,7 @@ pub fn is_unprintable(c: char) -> bool {
 
 /// The text with each [unprintable](is_unprintable) character escaped.
 pub fn printable(text: &str) -> Cow<'_, str> {
-    if !text.contains(is_unprintable) {
+    if is_printable_ascii(text) || !text.contains(is_unprintable) {
         return text.into();
     }
     let mut escaped = String::new();
@@ -25,4 +26,13 @@ pub fn printable(text: &str) -> Cow<'_, str> {
         }
     }
     escaped.into()
+}
+
+/// It does not stop at the first other byte, so that the processor can test many at once.
+fn is_printable_ascii(text: &str) -> bool {
+    let mut all_are = true;
+    for byte in text.bytes() {
+        all_are &= (b' '..=b'~').contains(&byte);
+    }
+    all_are
 }

@@ -1,22 +1,28 @@
 //! Typed reasons as sentences.
 
-use chrono::{DateTime, Datelike, FixedOffset, Offset, Timelike, Utc};
+use chrono::{DateTime, Datelike, FixedOffset, NaiveDate, Offset, Timelike, Utc};
 use coppice_policy::{Kind, Marker};
 use coppice_proto::v1::{AppliedRule, Period, Reason, ReasonKind, Unit, Verdict, VersionKind};
 use coppice_text::compact;
 use coppice_wire::time_of;
 
+/// Room for most sentences, so that the text seldom has to grow.
+const USUAL_SENTENCE_BYTES: usize = 128;
+
 /// Why a version stays or goes, for a person.
 pub fn sentences(verdict: &Verdict, rules: &[AppliedRule]) -> String {
-    let mut sentences = Vec::new();
+    let mut text = String::with_capacity(USUAL_SENTENCE_BYTES);
     for reason in &verdict.reasons {
-        let fact = describe_reason(reason, verdict);
-        sentences.push(match rule_label(reason, rules) {
-            Some(rule) => format!("{rule}: {fact}"),
-            None => fact,
-        });
+        if !text.is_empty() {
+            text += "; ";
+        }
+        if let Some(rule) = rule_label(reason, rules) {
+            text += &rule;
+            text += ": ";
+        }
+        text += &describe_reason(reason, verdict);
     }
-    sentences.join("; ")
+    text
 }
 
 /// The rule, or for a grid, a cascade or Benji's tiers the part of it that applies.
@@ -174,14 +180,16 @@ fn describe_period(period: &Period) -> String {
 
 /// A time with its offset; and with seconds if it has any, or if it must line up with others.
 pub fn clock(time: DateTime<FixedOffset>, lines_up: bool) -> String {
-    let mut text = format!(
-        "{} {:02}:{:02}",
-        time.date_naive(),
-        time.hour(),
-        time.minute()
-    );
-    if lines_up || time.second() > 0 {
-        text += &format!(":{:02}", time.second());
+    let wall = time.naive_local();
+    let mut text = String::with_capacity("2026-10-24 16:40:00+02:00".len());
+    push_date(&mut text, wall.date());
+    text.push(' ');
+    text += two_digits(wall.hour());
+    text.push(':');
+    text += two_digits(wall.minute());
+    if lines_up || wall.second() > 0 {
+        text.push(':');
+        text += two_digits(wall.second());
     }
     if time.offset().local_minus_utc() == 0 {
         text.push('Z');
@@ -189,4 +197,56 @@ pub fn clock(time: DateTime<FixedOffset>, lines_up: bool) -> String {
         text += &time.offset().to_string();
     }
     text
+}
+
+fn push_date(text: &mut String, date: NaiveDate) {
+    let Ok(year @ 0..=9999) = u32::try_from(date.year()) else {
+        *text += &date.to_string();
+        return;
+    };
+    *text += two_digits(year / 100);
+    *text += two_digits(year % 100);
+    text.push('-');
+    *text += two_digits(date.month());
+    text.push('-');
+    *text += two_digits(date.day());
+}
+
+/// The last two digits. A table has millions, and `format!` takes several times as long.
+#[inline]
+fn two_digits(number: u32) -> &'static str {
+    const PAIRS: &str = "00010203040506070809101112131415161718192021222324\
+                         25262728293031323334353637383940414243444546474849\
+                         50515253545556575859606162636465666768697071727374\
+                         75767778798081828384858687888990919293949596979899";
+    let start = 2 * (number % 100) as usize;
+    &PAIRS[start..start + 2]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_pair_of_digits_is_right() {
+        for number in 0..100 {
+            assert_eq!(two_digits(number), format!("{number:02}"));
+        }
+    }
+
+    #[test]
+    fn a_clock_shows_any_year_and_offset() {
+        for (time, offset_seconds, expected) in [
+            ("2026-03-04T05:06:00Z", 0, "2026-03-04 05:06Z"),
+            ("2026-12-31T23:59:07Z", 0, "2026-12-31 23:59:07Z"),
+            ("2026-12-31T23:00:00Z", 19_800, "2027-01-01 04:30+05:30"),
+            ("1880-01-01T00:00:00Z", 3208, "1880-01-01 00:53:28+00:53:28"),
+            ("0001-01-01T00:00:00Z", -3600, "0000-12-31 23:00-01:00"),
+            ("9999-12-31T23:00:00Z", 3600, "+10000-01-01 00:00+01:00"),
+        ] {
+            let time: DateTime<Utc> = time.parse().unwrap();
+            let offset = FixedOffset::east_opt(offset_seconds).unwrap();
+            assert_eq!(clock(time.with_timezone(&offset), false), expected);
+        }
+    }
 }
