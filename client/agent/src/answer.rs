@@ -1,9 +1,8 @@
 //! Matches a response to the versions that were sent. It must have each exactly once.
 
 use coppice_policy::Inventory;
-use coppice_proto::v1::{DecideResponse, Verdict};
 use coppice_text::quoted;
-use coppice_wire::{Identity, identity};
+use coppice_wire::{EncodedResponse, EncodedVerdict, Identity};
 use foldhash::HashMap;
 
 /// Where in a response a version is: in which list, and at which index of that list.
@@ -19,31 +18,32 @@ pub struct Ruling<'a> {
     /// Whether it goes.
     pub destroy: bool,
     /// Why.
-    pub verdict: &'a Verdict,
+    pub verdict: EncodedVerdict<'a>,
 }
 
 /// The ruling on each version, by its index.
 pub fn rulings<'a>(
     inventory: &Inventory,
-    response: &'a DecideResponse,
+    response: &'a EncodedResponse,
 ) -> Result<Vec<Ruling<'a>>, String> {
-    let sent: Vec<_> = (0..).map_while(|index| inventory.identity(index)).collect();
-    let keep: Vec<_> = response.keep.iter().map(identity).collect();
-    let destroy: Vec<_> = response.destroy.iter().map(identity).collect();
+    let keep: Vec<_> = response.keep().collect();
+    let destroy: Vec<_> = response.destroy().collect();
+    let positions = positions_among(
+        (0..).map_while(|index| inventory.identity(index)),
+        keep.iter().map(|verdict| verdict.identity()),
+        destroy.iter().map(|verdict| verdict.identity()),
+    )?;
     let ruling = |position| match position {
         Position::Keep(index) => Ruling {
             destroy: false,
-            verdict: &response.keep[index],
+            verdict: keep[index],
         },
         Position::Destroy(index) => Ruling {
             destroy: true,
-            verdict: &response.destroy[index],
+            verdict: destroy[index],
         },
     };
-    Ok(positions(&sent, &keep, &destroy)?
-        .into_iter()
-        .map(ruling)
-        .collect())
+    Ok(positions.into_iter().map(ruling).collect())
 }
 
 /// The position of each version that was sent; or how the response fails to have each exactly once.
@@ -52,34 +52,49 @@ pub(crate) fn positions(
     keep: &[Identity],
     destroy: &[Identity],
 ) -> Result<Vec<Position>, String> {
-    match positions_in_order(sent, keep, destroy) {
-        Some(positions) => Ok(positions),
-        None => positions_in_any_order(sent, keep, destroy),
+    positions_among(
+        sent.iter().copied(),
+        keep.iter().copied(),
+        destroy.iter().copied(),
+    )
+}
+
+/// Collects the identities only if they are out of order: a million take 80 MB.
+fn positions_among<'a>(
+    sent: impl Iterator<Item = Identity<'a>> + Clone,
+    keep: impl Iterator<Item = Identity<'a>> + Clone,
+    destroy: impl Iterator<Item = Identity<'a>> + Clone,
+) -> Result<Vec<Position>, String> {
+    if let Some(positions) = positions_in_order(sent.clone(), keep.clone(), destroy.clone()) {
+        return Ok(positions);
     }
+    let sent: Vec<_> = sent.collect();
+    let keep: Vec<_> = keep.collect();
+    let destroy: Vec<_> = destroy.collect();
+    positions_in_any_order(&sent, &keep, &destroy)
 }
 
 /// coppice's own server answers in the order of the request, which needs no table of names.
-fn positions_in_order(
-    sent: &[Identity],
-    keep: &[Identity],
-    destroy: &[Identity],
+fn positions_in_order<'a>(
+    sent: impl Iterator<Item = Identity<'a>>,
+    keep: impl Iterator<Item = Identity<'a>>,
+    destroy: impl Iterator<Item = Identity<'a>>,
 ) -> Option<Vec<Position>> {
-    if sent.len() != keep.len() + destroy.len() {
-        return None;
-    }
-    let mut positions = Vec::with_capacity(sent.len());
-    let mut kept = 0;
-    let mut destroyed = 0;
+    let mut keep = keep.enumerate().peekable();
+    let mut destroy = destroy.enumerate().peekable();
+    let (least_sent, _) = sent.size_hint();
+    let mut positions = Vec::with_capacity(least_sent);
     for version in sent {
-        if keep.get(kept) == Some(version) {
-            positions.push(Position::Keep(kept));
-            kept += 1;
-        } else if destroy.get(destroyed) == Some(version) {
-            positions.push(Position::Destroy(destroyed));
-            destroyed += 1;
+        if let Some((index, _)) = keep.next_if(|(_, next)| *next == version) {
+            positions.push(Position::Keep(index));
+        } else if let Some((index, _)) = destroy.next_if(|(_, next)| *next == version) {
+            positions.push(Position::Destroy(index));
         } else {
             return None;
         }
+    }
+    if keep.next().is_some() || destroy.next().is_some() {
+        return None;
     }
     Some(positions)
 }

@@ -16,7 +16,7 @@ use coppice_agent::{
 };
 use coppice_policy::{Dialect, Inventory, Zone};
 use coppice_proto::v1::{AppliedRule, DecideResponse};
-use coppice_wire::Method;
+use coppice_wire::{EncodedResponse, Method};
 use serde_json::json;
 
 use super::{
@@ -92,17 +92,24 @@ pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
     let before: DecideResponse = service
         .call(Method::Decide, old.retention.request(inventory.iter(), now))
         .await?;
+    let before = EncodedResponse::from(before);
     let after: DecideResponse = service
         .call(Method::Decide, new.retention.request(inventory.iter(), now))
         .await?;
-    output::warnings(&after.warnings);
+    let after = EncodedResponse::from(after);
+    output::warnings(&after.rest.warnings);
     let changes = changes(&inventory, &before, &after).map_err(Failure::failed)?;
     let destroys_more = changes.iter().any(|line| line.ruling.destroy);
 
     let printed = if args.json {
-        print_json(&changes, &after.rules)
+        print_json(&changes, &after.rest.rules)
     } else {
-        print_table(&inventory, changes, &after.rules, &new.retention.timezone())
+        print_table(
+            &inventory,
+            changes,
+            &after.rest.rules,
+            &new.retention.timezone(),
+        )
     };
     // The status is what CI goes by, so a closed pipe must not turn it into 0.
     match printed {
@@ -168,8 +175,8 @@ impl Args {
 /// The versions whose fate differs, each with the proposed policy's ruling.
 fn changes<'a>(
     inventory: &Inventory,
-    before: &DecideResponse,
-    after: &'a DecideResponse,
+    before: &EncodedResponse,
+    after: &'a EncodedResponse,
 ) -> Result<Vec<Line<'a>>, String> {
     let before = rulings(inventory, before)?;
     let mut changes = Vec::new();
@@ -185,7 +192,7 @@ fn print_json(changes: &[Line], rules: &[AppliedRule]) -> io::Result<()> {
     let mut destroyed = Vec::new();
     let mut kept = Vec::new();
     for line in changes {
-        let verdict = serde_json::to_value(line.ruling.verdict)?;
+        let verdict = serde_json::to_value(line.ruling.verdict.decode())?;
         if line.ruling.destroy {
             destroyed.push(verdict);
         } else {
@@ -204,8 +211,8 @@ fn print_table(
     let destroyed = changes.iter().filter(|line| line.ruling.destroy).count();
     let kept = changes.len() - destroyed;
     let unchanged = inventory.len() - changes.len();
+    write_table(inventory, changes, rules, zone)?;
     let mut out = output::stdout();
-    write_table(&mut out, inventory, changes, rules, zone)?;
     writeln!(
         out,
         "{destroyed} newly destroyed, {kept} newly kept, {unchanged} unchanged."

@@ -11,10 +11,12 @@ use coppice_agent::{
     failure::{Exit, Failure},
     service::{ServerSettings, Service},
 };
+use coppice_engine::answer_in_process;
 use coppice_policy::{Inventory, Zone};
 use coppice_proto::v1::DecideResponse;
 use coppice_text::{counted, printable};
-use coppice_wire::Method;
+use coppice_wire::{EncodedResponse, EncodedVerdict, Method, Request};
+use serde::{Serialize, Serializer};
 
 use super::{
     listing_args::ListingArgs,
@@ -54,17 +56,22 @@ enum Form {
 pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
     let given = args.policy.given()?;
     let mut service = Service::new(&args.server)?;
-    let inventory = args
+    let mut inventory = args
         .listing
         .read(args.file.as_deref(), &args.policy, &[&given])?;
     let retention = given.retention;
     let request = retention.request(inventory.iter(), args.now.unwrap_or_else(Utc::now));
-    let response: DecideResponse = service.call(Method::Decide, request).await?;
+    let response = if args.server.servers.is_empty() {
+        decide_in_process(request, &mut inventory)?
+    } else {
+        let response: DecideResponse = service.call(Method::Decide, request).await?;
+        response.into()
+    };
     let rulings =
         rulings(&inventory, &response).map_err(|message| Failure::Plain(Exit::Refused, message))?;
-    output::warnings(&response.warnings);
+    output::warnings(&response.rest.warnings);
     if args.json {
-        output::json(&response)?;
+        print_json(&response)?;
     } else if args.output == Form::Names {
         print_names(&response)?;
     } else {
@@ -73,10 +80,47 @@ pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
     Ok(Exit::Done)
 }
 
-fn print_names(response: &DecideResponse) -> io::Result<()> {
+/// The engine makes an inventory of its own. So that two are never in memory at once, `inventory`
+/// is emptied meanwhile, and then read back from the request.
+fn decide_in_process(
+    request: Vec<u8>,
+    inventory: &mut Inventory,
+) -> Result<EncodedResponse, Failure> {
+    *inventory = Inventory::default();
+    let response = answer_in_process(Method::Decide, &request)?;
+    let sent = Request::scan(Method::Decide, &request, usize::MAX)?;
+    *inventory = sent.inventory(&mut |_bytes| Ok(()))?;
+    EncodedResponse::decode(response).ok_or_else(|| Failure::failed("the answer cannot be read"))
+}
+
+/// The JSON of a `DecideResponse`, for which only one verdict at a time is decoded.
+#[derive(Serialize)]
+struct JsonResponse<'a> {
+    #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "decode_each")]
+    keep: Vec<EncodedVerdict<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "decode_each")]
+    destroy: Vec<EncodedVerdict<'a>>,
+    #[serde(flatten)]
+    rest: &'a DecideResponse,
+}
+
+fn decode_each<S: Serializer>(verdicts: &[EncodedVerdict], out: S) -> Result<S::Ok, S::Error> {
+    out.collect_seq(verdicts.iter().map(|verdict| verdict.decode()))
+}
+
+fn print_json(response: &EncodedResponse) -> io::Result<()> {
+    output::json(&JsonResponse {
+        keep: response.keep().collect(),
+        destroy: response.destroy().collect(),
+        rest: &response.rest,
+    })
+}
+
+fn print_names(response: &EncodedResponse) -> io::Result<()> {
     let mut out = output::stdout();
-    for verdict in &response.destroy {
-        writeln!(out, "{}", printable(&verdict.name))?;
+    for verdict in response.destroy() {
+        let (name, ..) = verdict.identity();
+        writeln!(out, "{}", printable(name))?;
     }
     out.flush()
 }
@@ -84,22 +128,21 @@ fn print_names(response: &DecideResponse) -> io::Result<()> {
 fn print_table(
     inventory: &Inventory,
     rulings: Vec<Ruling>,
-    response: &DecideResponse,
+    response: &EncodedResponse,
     zone: &Zone,
 ) -> io::Result<()> {
     let lines = rulings
         .into_iter()
         .enumerate()
-        .map(|(index, ruling)| Line { index, ruling })
-        .collect();
+        .map(|(index, ruling)| Line { index, ruling });
+    write_table(inventory, lines, &response.rest.rules, zone)?;
     let mut out = output::stdout();
-    write_table(&mut out, inventory, lines, &response.rules, zone)?;
     writeln!(
         out,
         "{}: {} to keep, {} to destroy.",
         counted(inventory.len() as u64, "version"),
-        response.keep.len(),
-        response.destroy.len()
+        response.kept,
+        response.destroyed
     )?;
     out.flush()
 }

@@ -1,7 +1,8 @@
 //! Colours and columns.
 
-use std::io::{BufWriter, Write};
+use std::io::{self, BufWriter, Write};
 
+use anstream::{AutoStream, ColorChoice};
 use anstyle::{AnsiColor, Style};
 use unicode_width::UnicodeWidthStr;
 
@@ -17,6 +18,20 @@ pub(super) const BUFFER_BYTES: usize = 64 * 1024;
 /// Colour follows the terminal and `NO_COLOR`. Flush it, or a failed write goes unseen.
 pub(crate) fn stdout() -> impl Write {
     BufWriter::with_capacity(BUFFER_BYTES, anstream::stdout().lock())
+}
+
+/// For long output, which is slow to search for colours to remove. Use only styles that have been
+/// through [`if_coloured`], and flush it.
+pub(super) fn unfiltered_stdout() -> impl Write {
+    BufWriter::with_capacity(BUFFER_BYTES, io::stdout().lock())
+}
+
+/// The style, or none if [`stdout`] would remove it.
+pub(super) fn if_coloured(style: Style) -> Style {
+    match AutoStream::choice(&io::stdout()) {
+        ColorChoice::Never => Style::new(),
+        _ => style,
+    }
 }
 
 /// Left-aligned in `width` columns of the screen.

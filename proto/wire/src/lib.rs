@@ -5,6 +5,7 @@
 
 mod check;
 mod codec;
+mod encoded_response;
 mod error;
 mod field;
 mod forecast;
@@ -22,6 +23,7 @@ mod version;
 pub use crate::{
     check::check_response,
     codec::RawCodec,
+    encoded_response::{EncodedResponse, EncodedVerdict},
     error::Cause,
     forecast::{forecast_response, schedule},
     method::Method,

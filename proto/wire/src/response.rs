@@ -83,7 +83,7 @@ fn merge_except(target: &mut impl Message, mut message: &[u8], skipped: u32) -> 
     Some(count)
 }
 
-fn read_identity(mut encoded_verdict: &[u8]) -> Identity<'_> {
+pub(crate) fn read_identity(mut encoded_verdict: &[u8]) -> Identity<'_> {
     let mut name = "";
     let mut dataset = "";
     let mut kind = Kind::Snapshot;

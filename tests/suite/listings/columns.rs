@@ -91,3 +91,14 @@ fn a_snapshot_that_is_already_destroyed_takes_no_slot() {
     }
     coppice(names).feed(tabs).exits(2).complains("--columns");
 }
+
+#[test]
+fn markers_that_stand_together_each_name_their_owner() {
+    let listing = "t@syncoid_h_2026-04-03:01:30:00\t1775179800\n\
+                   t@__replicate_100-0_1775179801__\t1775179801\n\
+                   t@a\t1775179802\n";
+    let table = plan("", listing).exits(0).stdout;
+    let lines: Vec<_> = table.lines().collect();
+    assert!(lines[1].contains("  syncoid's marker"), "{table}");
+    assert!(lines[2].contains("  Proxmox"), "{table}");
+}
