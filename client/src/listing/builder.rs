@@ -1,10 +1,10 @@
 //! Rows of text to versions, for every format.
 
-use std::{collections::BTreeMap, hash::BuildHasher};
+use std::collections::BTreeMap;
 
 use chrono::{FixedOffset, TimeDelta};
 use coppice_agent::zfs::is_pin;
-use coppice_policy::{Inventory, Kind, Status, Version};
+use coppice_policy::{Inventory, Kind, Loader, Status, Version};
 use coppice_text::quoted;
 
 use super::{
@@ -15,6 +15,7 @@ use super::{
     options::Options,
     row::{Row, Tool},
     tally::Tally,
+    ties::Ties,
     times::TimeReader,
 };
 
@@ -45,12 +46,13 @@ const STATUSES: [(&str, Status); 3] = [
 
 pub(super) struct Builder<'a> {
     options: &'a Options,
-    inventory: Inventory,
+    loader: Loader,
+    /// The byte at which each version's row starts.
+    row_starts: Vec<usize>,
     tool: Option<Tool>,
     /// The dividers of the first row.
     dividers: Option<BTreeMap<&'static str, String>>,
-    /// How many rows have had each rounded time, by a hash of that and their dataset.
-    ties: foldhash::HashMap<u64, u32>,
+    ties: Ties,
     misnamed: Tally,
     times: TimeReader<'a>,
     rounded_guids: Tally,
@@ -63,10 +65,11 @@ impl<'a> Builder<'a> {
     pub(super) fn new(options: &'a Options, order: Option<DateOrder>) -> Self {
         Self {
             options,
-            inventory: Inventory::default(),
+            loader: Loader::with_capacity(0),
+            row_starts: Vec::new(),
             tool: None,
             dividers: None,
-            ties: foldhash::HashMap::default(),
+            ties: Ties::default(),
             misnamed: Tally::default(),
             times: TimeReader::new(options, order),
             rounded_guids: Tally::default(),
@@ -126,13 +129,18 @@ impl<'a> Builder<'a> {
         if time.is_rounded && version.createtxg == 0 {
             self.break_tie(&mut version);
         }
-        self.inventory
+        self.loader
             .push(&version)
-            .map_err(|error| error.to_string())
+            .map_err(|error| error.to_string())?;
+        self.row_starts.push(row.at);
+        Ok(())
     }
 
     /// Refuses a column that could divide the groups, once it has a second value.
     fn check_dividers(&mut self, row: &Row) -> Result<(), String> {
+        if row.dividers.is_empty() && self.dividers.as_ref().is_some_and(BTreeMap::is_empty) {
+            return Ok(());
+        }
         let mut own: BTreeMap<_, _> = row.dividers.iter().cloned().collect();
         own.retain(|_, value| !value.is_empty());
         let first = self.dividers.get_or_insert_with(|| own.clone());
@@ -177,10 +185,10 @@ impl<'a> Builder<'a> {
             Some(at) => &version.name[..=at],
             None => version.dataset,
         };
-        let hash = self.ties.hasher().hash_one((place, version.time));
-        let earlier_rows = self.ties.entry(hash).or_default();
-        version.time += TimeDelta::nanoseconds((*earlier_rows).into());
-        *earlier_rows += 1;
+        let earlier_rows = self.ties.add(place, version.time);
+        if earlier_rows > 0 {
+            version.time += TimeDelta::nanoseconds(earlier_rows.into());
+        }
     }
 
     /// 0, which stands for unknown, unless the GUID is surely exact.
@@ -202,14 +210,41 @@ impl<'a> Builder<'a> {
         Ok(0)
     }
 
-    /// Call it before [`finish`](Self::finish): rows whose date was ambiguous when they came are missing.
-    pub(super) fn order_for_another_reading(&mut self) -> Result<Option<DateOrder>, Fault> {
+    /// The order of day and month, once it is known, if rows before were left out for lack of it.
+    pub(super) fn order_for_another_reading(&self) -> Option<DateOrder> {
         self.times.order_settled_late()
     }
 
-    pub(super) fn finish(self, text: &str) -> Listing {
+    /// Fails if rows were left out because their dates were ambiguous.
+    pub(super) fn check_dates(&mut self) -> Result<(), Fault> {
+        match self.times.take_ambiguity() {
+            Some(fault) => Err(fault),
+            None => Ok(()),
+        }
+    }
+
+    /// The listing, or its first fault. `reading` is how the adding of rows ended.
+    pub(super) fn finish(self, text: &str, reading: Result<(), Fault>) -> Result<Listing, Fault> {
+        let warnings = self.warnings(text);
+        // A repeated name shows only now, but it stands above the row at which the reading ended.
+        let inventory = match self.loader.finish() {
+            Ok(inventory) => inventory,
+            Err((index, error)) => {
+                return Err(Fault::new(self.row_starts[index], error.to_string()));
+            }
+        };
+        reading?;
+        Ok(Listing {
+            inventory,
+            tool: self.tool,
+            warnings,
+        })
+    }
+
+    fn warnings(&self, text: &str) -> Vec<String> {
+        let versions = self.row_starts.len() as u64;
         // A few GUIDs that end in zeros are chance, and not worth a warning.
-        let most_are_doubtful = self.doubtful_guids.count * 2 > self.inventory.len() as u64;
+        let most_are_doubtful = self.doubtful_guids.count * 2 > versions;
         let unused_guids = if self.rounded_guids.count == 0 && most_are_doubtful {
             self.doubtful_guids
         } else {
@@ -240,14 +275,10 @@ impl<'a> Builder<'a> {
         ] {
             warnings.extend(tally.warning(text, noun, flaw));
         }
-        if self.inventory.is_empty() {
+        if versions == 0 {
             warnings.push("the listing is empty, so there is nothing to keep or destroy".into());
         }
-        Listing {
-            inventory: self.inventory,
-            tool: self.tool,
-            warnings,
-        }
+        warnings
     }
 }
 

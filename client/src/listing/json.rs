@@ -54,7 +54,11 @@ pub(super) fn cut(text: &str, start: usize, sink: Sink) -> Result<(), Fault> {
         sink,
         headings: foldhash::HashMap::default(),
     };
-    for value in serde_json::Deserializer::from_str(&text[start..]).into_iter::<&RawValue>() {
+    let Progress::StoppedAfter(objects_read) = reader.read_leading_objects(start)? else {
+        return Ok(());
+    };
+    let values = serde_json::Deserializer::from_str(&text[start..]).into_iter::<&RawValue>();
+    for value in values.skip(objects_read) {
         let value = value.map_err(|error| syntax_fault(text, start, &error))?;
         reader.read(value, 0)?;
     }
@@ -86,6 +90,12 @@ fn cause(error: &serde_json::Error) -> String {
     }
 }
 
+enum Progress {
+    Done,
+    /// What follows this many objects is something else, or is not valid.
+    StoppedAfter(usize),
+}
+
 struct Reader<'a, 's> {
     text: &'a str,
     sink: Sink<'s>,
@@ -94,6 +104,24 @@ struct Reader<'a, 's> {
 }
 
 impl<'a> Reader<'a, '_> {
+    /// JSON Lines are all objects. These are parsed at once, with no pass to find where each ends.
+    fn read_leading_objects(&mut self, start: usize) -> Result<Progress, Fault> {
+        let text = &self.text[start..];
+        let mut objects = serde_json::Deserializer::from_str(text).into_iter::<Object>();
+        let mut count = 0;
+        loop {
+            let from = objects.byte_offset();
+            let object = match objects.next() {
+                None => return Ok(Progress::Done),
+                Some(Err(_)) => return Ok(Progress::StoppedAfter(count)),
+                Some(Ok(object)) => object,
+            };
+            let written = text[from..objects.byte_offset()].trim_start();
+            self.read_object(written, object, 0)?;
+            count += 1;
+        }
+    }
+
     fn read(&mut self, value: &'a RawValue, depth: usize) -> Result<(), Fault> {
         match value.get().as_bytes() {
             b"null" => Ok(()),
@@ -103,16 +131,23 @@ impl<'a> Reader<'a, '_> {
                 }
                 Ok(())
             }
-            [b'{', ..] if depth <= DEEPEST => self.read_object(value, depth),
+            [b'{', ..] if depth <= DEEPEST => {
+                let object = self.parse(value)?;
+                self.read_object(value.get(), object, depth)
+            }
             _ => Err(self.fault(value, "expected an object with a name and a time")),
         }
     }
 
     /// An object is a version, or else wraps a list of them.
-    fn read_object(&mut self, value: &'a RawValue, depth: usize) -> Result<(), Fault> {
-        let object: Object = self.parse(value)?;
-        let Some(wrapped) = object.find(|key| is_among(key.trim(), &WRAPPERS)) else {
-            return self.read_version(value, object);
+    fn read_object(
+        &mut self,
+        written: &'a str,
+        object: Object<'a>,
+        depth: usize,
+    ) -> Result<(), Fault> {
+        let Some(wrapped) = object.find(|key| is_among(trimmed(key), &WRAPPERS)) else {
+            return self.read_version(written, object);
         };
         if !wrapped.get().starts_with('{') {
             return self.read(wrapped, depth + 1);
@@ -124,10 +159,12 @@ impl<'a> Reader<'a, '_> {
         Ok(())
     }
 
-    fn read_version(&mut self, whole: &'a RawValue, mut object: Object<'a>) -> Result<(), Fault> {
-        let at = offset_of(whole.get(), self.text);
+    fn read_version(&mut self, written: &'a str, mut object: Object<'a>) -> Result<(), Fault> {
+        let at = offset_of(written, self.text);
         if object.has_any(&proxmox::KEYS) {
-            let row = proxmox::row(self.parse(whole)?, at);
+            let fields =
+                serde_json::from_str(written).map_err(|error| Fault::new(at, cause(&error)))?;
+            let row = proxmox::row(fields, at);
             return (self.sink)(&row.map_err(|message| Fault::new(at, message))?);
         }
         self.lift_properties(&mut object)?;
@@ -150,7 +187,7 @@ impl<'a> Reader<'a, '_> {
             };
             let cell = match value.get().as_bytes() {
                 b"null" => continue,
-                [b'"', ..] => Cell::Text(self.parse::<Text>(value)?.0),
+                [b'"', ..] => Cell::Text(self.string(value)?),
                 [b'[', ..] => Cell::List(self.parse(value)?),
                 _ => Cell::Text(value.get().into()),
             };
@@ -184,6 +221,18 @@ impl<'a> Reader<'a, '_> {
         Ok(heading)
     }
 
+    /// A string with no escapes need not be parsed again.
+    fn string(&self, value: &'a RawValue) -> Result<Cow<'a, str>, Fault> {
+        if let Some(rest) = value.get().strip_prefix('"')
+            && let Some(inner) = rest.strip_suffix('"')
+            && !inner.contains('\\')
+        {
+            return Ok(inner.into());
+        }
+        let Text(text) = self.parse(value)?;
+        Ok(text)
+    }
+
     fn parse<T: Deserialize<'a>>(&self, value: &'a RawValue) -> Result<T, Fault> {
         serde_json::from_str(value.get()).map_err(|error| self.fault(value, cause(&error)))
     }
@@ -209,12 +258,12 @@ impl<'a> Object<'a> {
     }
 
     fn has_any(&self, keys: &[&str]) -> bool {
-        self.find(|key| is_among(key.trim(), keys)).is_some()
+        self.find(|key| is_among(trimmed(key), keys)).is_some()
     }
 
     /// The entries of an inner object, if each is a single value.
     fn pairs_under(&self, wanted: &str) -> Option<Vec<(String, String)>> {
-        let inner = self.find(|key| key.trim().eq_ignore_ascii_case(wanted))?;
+        let inner = self.find(|key| trimmed(key).eq_ignore_ascii_case(wanted))?;
         let mut pairs = Vec::new();
         for (key, value) in serde_json::from_str::<Map<_, _>>(inner.get()).ok()? {
             pairs.push((key, scalar(value)?));
@@ -225,7 +274,7 @@ impl<'a> Object<'a> {
     fn benji_attributes(&self) -> Vec<(String, String)> {
         let mut pairs = Vec::new();
         for name in BENJI_ATTRIBUTES {
-            if let Some(value) = self.find(|key| key.trim().eq_ignore_ascii_case(name))
+            if let Some(value) = self.find(|key| trimmed(key).eq_ignore_ascii_case(name))
                 && let Ok(value) = serde_json::from_str(value.get())
                 && let Some(text) = scalar(value)
             {
@@ -233,6 +282,15 @@ impl<'a> Object<'a> {
             }
         }
         pairs
+    }
+}
+
+/// Each key is compared many times, and hardly any has blanks to trim.
+#[inline]
+fn trimmed(key: &str) -> &str {
+    match key.as_bytes() {
+        [b'!'..=b'~', .., b'!'..=b'~'] => key,
+        _ => key.trim(),
     }
 }
 

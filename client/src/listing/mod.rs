@@ -17,6 +17,7 @@ mod restic_table;
 mod row;
 mod table;
 mod tally;
+mod ties;
 mod times;
 
 use std::fmt;
@@ -51,15 +52,43 @@ pub(crate) fn read(text: &str, options: &Options) -> Result<Listing, ListingErro
     })
 }
 
-/// Whether 03/04 is in March can hang on a date further down, and then the listing is read a second time.
+/// Whether 03/04 is in March can hang on a date further down. At that date the reading starts again.
 fn read_versions(text: &str, options: &Options) -> Result<Listing, Fault> {
     let mut builder = Builder::new(options, options.date_order);
-    cut(text, options, &mut |row| builder.add(row))?;
-    if let Some(order) = builder.order_for_another_reading()? {
-        builder = Builder::new(options, Some(order));
-        cut(text, options, &mut |row| builder.add(row))?;
+    let mut settled_late = None;
+    let mut reading = cut(text, options, &mut |row| {
+        builder.add(row)?;
+        settled_late = builder.order_for_another_reading();
+        match settled_late {
+            // Only a fault stops `cut`. This one is never shown.
+            Some(_) => Err(Fault::new(row.at, "the reading starts again")),
+            None => Ok(()),
+        }
+    });
+    if let Some(order) = settled_late {
+        drop(builder);
+        return read_again(text, options, order);
     }
-    Ok(builder.finish(text))
+    if reading.is_ok() {
+        reading = builder.check_dates();
+    }
+    builder.finish(text, reading)
+}
+
+fn read_again(text: &str, options: &Options, order: DateOrder) -> Result<Listing, Fault> {
+    let listing = read_through(text, options, Some(order));
+    if listing.is_err() {
+        // A fault that shows without the rows of ambiguous date is surer, and is reported instead.
+        read_through(text, options, None)?;
+    }
+    listing
+}
+
+/// With no `order`, rows of ambiguous date are left out.
+fn read_through(text: &str, options: &Options, order: Option<DateOrder>) -> Result<Listing, Fault> {
+    let mut builder = Builder::new(options, order);
+    let reading = cut(text, options, &mut |row| builder.add(row));
+    builder.finish(text, reading)
 }
 
 /// Recognises the format, and hands each row to `sink`.

@@ -69,7 +69,10 @@ fn without_separators(text: &str) -> Option<String> {
 }
 
 pub(super) fn whole(text: &str) -> Option<u64> {
-    digits(text)?.parse().ok()
+    match text.parse() {
+        Ok(number) => Some(number),
+        Err(_) => digits(text)?.parse().ok(),
+    }
 }
 
 /// Whether it is any number at all, with a decimal point or a decimal comma.

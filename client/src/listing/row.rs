@@ -103,18 +103,17 @@ impl<'a> Row<'a> {
     }
 
     /// `None` for a cell that is absent or empty, or has the dash that `zfs` prints for nothing.
+    #[inline]
     pub(super) fn text(&self, column: Column) -> Result<Option<&str>, String> {
         match self.cell(column) {
             None => Ok(None),
             Some(Cell::Text(text)) if is_nothing(text) => Ok(None),
             Some(Cell::Text(text)) => Ok(Some(text)),
-            Some(Cell::List(_)) => Err(format!(
-                "expected a single value for the {}, not a list",
-                format!("{column:?}").to_lowercase()
-            )),
+            Some(Cell::List(_)) => Err(not_a_single_value(column)),
         }
     }
 
+    #[inline]
     pub(super) fn list(&self, column: Column) -> Cow<'_, [String]> {
         match self.cell(column) {
             None => Cow::Borrowed(&[]),
@@ -124,6 +123,7 @@ impl<'a> Row<'a> {
     }
 
     /// 0 if there is none. `what` names the column in a message.
+    #[inline]
     pub(super) fn number(&self, column: Column, what: &str) -> Result<u64, String> {
         let Some(text) = self.text(column)? else {
             return Ok(0);
@@ -132,6 +132,7 @@ impl<'a> Row<'a> {
             .ok_or_else(|| format!("expected a whole number for {what}, not {}", quoted(text)))
     }
 
+    #[inline]
     pub(super) fn truth(&self, column: Column) -> Result<Option<bool>, String> {
         let Some(text) = self.text(column)? else {
             return Ok(None);
@@ -142,6 +143,7 @@ impl<'a> Row<'a> {
         }
     }
 
+    #[inline]
     pub(super) fn is_true(&self, column: Column) -> Result<bool, String> {
         Ok(self.truth(column)? == Some(true))
     }
@@ -169,6 +171,12 @@ impl<'a> Row<'a> {
             quoted(text)
         ))
     }
+}
+
+#[cold]
+fn not_a_single_value(column: Column) -> String {
+    let name = format!("{column:?}").to_lowercase();
+    format!("expected a single value for the {name}, not a list")
 }
 
 pub(super) fn is_nothing(cell: &str) -> bool {

@@ -194,15 +194,17 @@ impl<'a> TimeReader<'a> {
         Ok(instant)
     }
 
-    /// If a date was ambiguous when it came: the order that later dates showed, or an error if they did not.
-    pub(super) fn order_settled_late(&mut self) -> Result<Option<DateOrder>, Fault> {
-        let Some(fault) = self.ambiguous.take() else {
-            return Ok(None);
-        };
+    /// If a date was ambiguous when it came: the order that later dates have shown.
+    pub(super) fn order_settled_late(&self) -> Option<DateOrder> {
         match self.orders[..] {
-            [only] => Ok(Some(only)),
-            _ => Err(fault),
+            [only] if self.ambiguous.is_some() => Some(only),
+            _ => None,
         }
+    }
+
+    /// The first date that was ambiguous when it came.
+    pub(super) fn take_ambiguity(&mut self) -> Option<Fault> {
+        self.ambiguous.take()
     }
 
     pub(super) fn warnings(&self, text: &str) -> Vec<String> {

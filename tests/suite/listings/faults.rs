@@ -44,6 +44,22 @@ fn what_is_ambiguous_or_broken_names_the_cause_and_the_line() {
             "name,time\n\na,1775179800\na,1775179801\n".into(),
             "line 4: duplicate name",
         ),
+        (
+            "name,time\na,1775179800\na,1775179801\nb,soon\n".into(),
+            "line 3: duplicate name",
+        ),
+        (
+            "name,time\na,03/04/2026\nb,13/04/2026\na,14/04/2026\n".into(),
+            "line 4: duplicate name",
+        ),
+        (
+            "name,time\na,03/04/2026\na,13/04/2026\nb,04/14/2026\n".into(),
+            "line 4: the date `04/14/2026` has day and month in another order",
+        ),
+        (
+            "{\"name\": \"a\", \"time\": 1775179800}\n{\"name\" \"b\"}\n".into(),
+            "line 2: this is not valid JSON: expected `:`, in column 9",
+        ),
         ("[\n{\"name\": \"a\"}]".into(), "line 2: `a` has no time"),
         (
             "[{\"name\": \"a\", \"time\": 1775179800},\n{\"na".into(),

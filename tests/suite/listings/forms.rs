@@ -102,6 +102,8 @@ fn json_and_spreadsheets_give_the_same_plan() {
     same_plan(&[
         format!("[{}]", lines.trim_end().replace('\n', ",\n")),
         lines.replace("\"name\"", "\" Name \""),
+        lines.replace("tank/", "tank\\/"),
+        lines.replacen('\n', "\nnull\n", 1),
         lines,
         listing(
             "sep=;\nSnapshots of April;;\n;;\n Creation ; NAME ;GUID\n",
@@ -114,6 +116,7 @@ fn json_and_spreadsheets_give_the_same_plan() {
         csv("%d/%m/%Y %H:%M"),
         csv("%a, %d %b %Y %H:%M:%S +0000"),
         csv("%s%3f"),
+        csv("%F %T").replacen('"', "", 4),
     ]);
 }
 

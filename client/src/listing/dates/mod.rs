@@ -1,21 +1,26 @@
 //! Every date in every listing is read here. What could be read in two ways is never guessed.
 
+mod clock;
 mod stamp;
 mod written;
 
 use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, Timelike, Utc};
 
-use self::{stamp::EXPECTED, written::nanoseconds};
+use self::{clock::nanoseconds, stamp::EXPECTED};
 use super::numbers;
 
 pub(crate) use self::stamp::DateOrder;
 pub(super) use self::stamp::{ORDERS, Reading, Stamp};
 
 pub(super) fn read(text: &str) -> Result<Reading, &'static str> {
+    if text.contains(':') {
+        return match DateTime::parse_from_rfc3339(text) {
+            Ok(time) => Ok(Reading::Certain(Stamp::Zoned(time))),
+            Err(_) => written::read(text),
+        };
+    }
     let stamp = if let Some(digits) = numbers::digits(text) {
         Stamp::Epoch(epoch(&digits)?)
-    } else if let Ok(time) = DateTime::parse_from_rfc3339(text) {
-        Stamp::Zoned(time)
     } else if numbers::is_decimal(text) {
         Stamp::Epoch(epoch_with_fraction(text)?)
     } else if let Ok(time) = NaiveDateTime::parse_from_str(text, "%Y%m%dT%H%M%SZ") {
@@ -141,6 +146,9 @@ mod tests {
             "2026-10-24 16:40 CST",
             "2026-02-30",
             "2026-10-24T16:4",
+            "2026-10-24 116:40",
+            "2026-10-24 x16:40",
+            "2026-10-24 16:40:7",
             "16:40",
             "Sa Okt 24 16:40 2026",
         ] {

@@ -1,102 +1,23 @@
 //! Dates as people and spreadsheets write them: "Sat Oct 24 16:40 2026", "10/24/26 4:40 PM".
 
-use std::sync::LazyLock;
+use chrono::{Datelike, Month, NaiveDate, NaiveTime, Weekday};
 
-use chrono::{Datelike, FixedOffset, Month, NaiveDate, NaiveTime, Weekday};
-use regex::{Captures, Regex};
-
-use super::stamp::{EXPECTED, Reading, Stamp};
-
-/// The time of day, with its fraction, half of the day and offset.
-static CLOCK: LazyLock<Option<Regex>> = LazyLock::new(|| {
-    let clock = r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:[.,]([0-9]+))?)?";
-    let offset =
-        r"(?: *(z|utc|gmt)(?-u:\b))?(?: *([+-])([0-9]{1,2}):?([0-9]{2})?(?-u:\b))?(?: utc$)?";
-    Regex::new(&format!(
-        r"(?:t|(?-u:\b)){clock}(?: ?([ap])\.?m\.?)?{offset}"
-    ))
-    .ok()
-});
-
-/// The groups of [`CLOCK`].
-#[derive(Clone, Copy)]
-enum Group {
-    Hour = 1,
-    Minute,
-    Second,
-    Fraction,
-    HalfOfDay,
-    Utc,
-    OffsetSign,
-    OffsetHours,
-    OffsetMinutes,
-}
+use super::{
+    clock::{Clock, ClockText},
+    stamp::{EXPECTED, Reading, Stamp},
+};
 
 pub(super) fn read(text: &str) -> Result<Reading, &'static str> {
-    let text = text
-        .to_ascii_lowercase()
-        .replace(['\u{a0}', '\u{202f}'], " ");
-    let Some(found) = CLOCK.as_ref().and_then(|clock| clock.captures(&text)) else {
+    let mut text = text.to_ascii_lowercase();
+    if !text.is_ascii() {
+        text = text.replace(['\u{a0}', '\u{202f}'], " ");
+    }
+    let Some(found) = ClockText::find(&text) else {
         return read_date(&text, None);
     };
-    let clock = Clock::read(&found).ok_or(EXPECTED)?;
-    let before = &text[..found.get_match().start()];
-    let after = &text[found.get_match().end()..];
-    read_date(&format!("{before} {after}"), Some(clock))
-}
-
-/// Takes the digits after the decimal point.
-pub(super) fn nanoseconds(fraction: &str) -> Option<u32> {
-    format!("{fraction:0<9}").get(..9)?.parse().ok()
-}
-
-#[derive(Clone, Copy)]
-struct Clock {
-    time: NaiveTime,
-    /// Seconds east of UTC, if the text says.
-    offset: Option<i32>,
-}
-
-impl Clock {
-    fn read(found: &Captures) -> Option<Self> {
-        let hour = match (number(found, Group::Hour), part(found, Group::HalfOfDay)) {
-            (hour, "") => hour,
-            (hour @ 1..=12, "a") => hour % 12,
-            (hour @ 1..=12, _) => hour % 12 + 12,
-            _ => return None,
-        };
-        let time = NaiveTime::from_hms_nano_opt(
-            hour,
-            number(found, Group::Minute),
-            number(found, Group::Second),
-            nanoseconds(part(found, Group::Fraction))?,
-        )?;
-        let minutes = number(found, Group::OffsetHours) * 60 + number(found, Group::OffsetMinutes);
-        let seconds = minutes as i32 * 60;
-        let offset = match part(found, Group::OffsetSign) {
-            "" if part(found, Group::Utc).is_empty() => None,
-            "-" => Some(-seconds),
-            _ => Some(seconds),
-        };
-        Some(Self { time, offset })
-    }
-
-    fn on(self, date: NaiveDate) -> Option<Stamp> {
-        let wall = date.and_time(self.time);
-        let Some(seconds) = self.offset else {
-            return Some(Stamp::Wall(wall));
-        };
-        let zoned = wall.and_local_timezone(FixedOffset::east_opt(seconds)?);
-        zoned.single().map(Stamp::Zoned)
-    }
-}
-
-fn part<'t>(found: &Captures<'t>, group: Group) -> &'t str {
-    found.get(group as usize).map_or("", |part| part.as_str())
-}
-
-fn number(found: &Captures, group: Group) -> u32 {
-    part(found, group).parse().unwrap_or(0)
+    let clock = found.read().ok_or(EXPECTED)?;
+    text.replace_range(found.span, " ");
+    read_date(&text, Some(clock))
 }
 
 #[derive(Clone, Copy)]
@@ -177,13 +98,17 @@ fn as_month(word: &str) -> Option<Month> {
     }
 }
 
+fn is_separator(c: char) -> bool {
+    matches!(c, ' ' | '-' | '/' | '.' | ',')
+}
+
 /// Takes the text without its time of day.
 fn read_date(text: &str, clock: Option<Clock>) -> Result<Reading, &'static str> {
     let mut parts = Parts {
         clock,
         ..Parts::default()
     };
-    for word in text.split([' ', '-', '/', '.', ',']) {
+    for word in text.split(is_separator) {
         if !word.is_empty() && word != "at" {
             parts.add(word)?;
         }

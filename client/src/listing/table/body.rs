@@ -3,7 +3,7 @@
 use super::aligned::Shape;
 use crate::listing::{
     fault::Fault,
-    lines::{Line, content_lines, is_filler},
+    lines::{Line, content_lines, is_filler, offset_of},
 };
 
 /// In the order in which they are tried.
@@ -52,7 +52,27 @@ impl Body<'_> {
         Ok(())
     }
 
+    /// Splits the lines itself, which is faster than the CSV reader, until one has a quote.
     fn visit_delimited(
+        self,
+        delimiter: u8,
+        mut visitor: impl FnMut(usize, &[&str]) -> Result<Next, Fault>,
+    ) -> Result<(), Fault> {
+        let mut cells = Vec::new();
+        for line in self.text[self.start..].lines() {
+            let at = offset_of(line, self.text);
+            if !split_unquoted(line, delimiter, &mut cells) {
+                let rest = Self { start: at, ..self };
+                return rest.visit_quoted(delimiter, visitor);
+            }
+            if is_row(line) && visitor(at, &cells)? == Next::Stop {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn visit_quoted(
         self,
         delimiter: u8,
         mut visitor: impl FnMut(usize, &[&str]) -> Result<Next, Fault>,
@@ -76,7 +96,7 @@ impl Body<'_> {
                 let message = "a quote is never closed; the listing may be truncated";
                 return Err(Fault::new(line.at, message));
             }
-            if is_filler(line.text.trim_end()) || is_rule(line.text) {
+            if !is_row(line.text) {
                 continue;
             }
             let cells: Vec<_> = record.iter().map(unquote).collect();
@@ -95,6 +115,26 @@ impl Body<'_> {
             text,
         }
     }
+}
+
+/// Replaces `cells` with the trimmed cells of the line. Gives false if it has a quote.
+fn split_unquoted<'a>(line: &'a str, delimiter: u8, cells: &mut Vec<&'a str>) -> bool {
+    cells.clear();
+    let mut start = 0;
+    for (at, byte) in line.bytes().enumerate() {
+        if byte == delimiter {
+            cells.push(line[start..at].trim());
+            start = at + 1;
+        } else if byte == b'"' {
+            return false;
+        }
+    }
+    cells.push(line[start..].trim());
+    true
+}
+
+fn is_row(delimited_line: &str) -> bool {
+    !is_filler(delimited_line.trim_end()) && !is_rule(delimited_line)
 }
 
 /// The CSV reader takes all the rest of the file for such a cell, and reports nothing.
@@ -119,5 +159,5 @@ pub(super) fn unquote(cell: &str) -> &str {
 
 /// The line of dashes under a header.
 fn is_rule(line: &str) -> bool {
-    line.contains("---") && line.trim_end().bytes().all(|byte| b"-+|: ".contains(&byte))
+    line.trim_end().bytes().all(|byte| b"-+|: ".contains(&byte)) && line.contains("---")
 }

@@ -13,6 +13,8 @@ use crate::listing::{
 
 /// Nearly every GUID is above this, and no size, count or time in seconds is.
 const LEAST_GUID: u64 = 1 << 50;
+/// The start of the year 2000, in seconds.
+const LEAST_TIME: u64 = 946_684_800;
 const SECTOR_BYTES: u64 = 512;
 const MOST_COLUMNS: usize = 64;
 
@@ -59,10 +61,19 @@ impl Profile {
         if is_nothing(cell) {
             return;
         }
-        let number = numbers::whole(cell);
-        let is_repeat = same_dataset && number.is_some() && number == self.last_number;
         self.values += 1;
-        self.names += usize::from(cell.contains(['@', '#']));
+        self.in_bookmarks += usize::from(is_bookmark);
+        let mut number = cell.parse().ok();
+        if number.is_none() {
+            // No number, time or size has these.
+            if cell.contains(['@', '#']) {
+                self.names += 1;
+                self.last_number = None;
+                return;
+            }
+            number = numbers::whole(cell);
+        }
+        let is_repeat = same_dataset && number.is_some() && number == self.last_number;
         self.times += usize::from(is_time(cell, number));
         self.numbers += usize::from(number.is_some());
         self.guids += usize::from(is_guid(cell, number));
@@ -70,7 +81,6 @@ impl Profile {
         self.sectors += usize::from(number.is_some_and(|number| number % SECTOR_BYTES == 0));
         self.zeros += usize::from(number == Some(0));
         self.repeats += usize::from(is_repeat && !is_bookmark);
-        self.in_bookmarks += usize::from(is_bookmark);
         self.says_creation |= cell == "creation";
         self.last_number = number;
     }
@@ -126,10 +136,11 @@ impl Profile {
 }
 
 fn is_time(cell: &str, number: Option<u64>) -> bool {
+    if number.is_some_and(|number| !(LEAST_TIME..LEAST_GUID).contains(&number)) {
+        return false;
+    }
     match dates::read(cell) {
-        Ok(Reading::Certain(Stamp::Epoch(time))) => {
-            number.is_none_or(|number| number < LEAST_GUID) && (2000..2100).contains(&time.year())
-        }
+        Ok(Reading::Certain(Stamp::Epoch(time))) => (2000..2100).contains(&time.year()),
         Ok(_) => true,
         Err(_) => false,
     }
@@ -201,8 +212,10 @@ fn profile_columns(body: Body) -> Result<Vec<Profile>, Fault> {
             && cells.len() == profiles.len()
         {
             let dataset = name.split(['@', '#']).next().unwrap_or_default();
+            let same_dataset = dataset == previous_dataset;
+            let is_bookmark = name.contains('#');
             for (profile, cell) in profiles.iter_mut().zip(cells) {
-                profile.add(cell, dataset == previous_dataset, name.contains('#'));
+                profile.add(cell, same_dataset, is_bookmark);
             }
             dataset.clone_into(&mut previous_dataset);
         }
