@@ -95,7 +95,7 @@ impl Setup {
             setup.intended.policy = vec![Rule::Periods(Unit::Day, 3)];
             setup.intended.floor.clear();
             setup.min_age_days = 0;
-        } else if seed.is_multiple_of(3) {
+        } else if has_target(seed) {
             setup.limit_space(&mut storage, &mut rng);
         }
         (setup, storage)
@@ -128,7 +128,8 @@ impl Setup {
         if min_age_days > 0 {
             intended.policy.push(Rule::WithinDays(3));
         }
-        let has_bookmarks = matches!(replication, Replication::Remote | Replication::PrunedBackup);
+        let may_bookmark = matches!(replication, Replication::Remote | Replication::PrunedBackup);
+        let has_bookmarks = may_bookmark && (rng.u8(..3) > 0 || has_target(seed));
         Self {
             seed,
             is_calm,
@@ -139,7 +140,7 @@ impl Setup {
             days_between_passes: 1,
             delay_days: rng.choice([0, 1, 1, 3]).unwrap(),
             min_age_days,
-            keep_bookmarks: (has_bookmarks && rng.u8(..3) > 0).then_some(2),
+            keep_bookmarks: has_bookmarks.then_some(2),
             batch_size: rng.choice([3, 256, 256]).unwrap(),
             intended,
             sources: Vec::new(),
@@ -190,6 +191,7 @@ impl Setup {
             1 => {
                 storage.pool_of_mut(TANK).size = SIZE;
                 storage.pool_of_mut(TANK).frees_slowly = true;
+                // A share would move during the pass, since what is being freed is no part of the size.
                 self.intended.target = Some(Target::Bytes(400 * MIB));
             }
             _ => {
@@ -213,6 +215,10 @@ impl Setup {
         }
         pruned
     }
+}
+
+fn has_target(seed: u64) -> bool {
+    seed.is_multiple_of(3)
 }
 
 fn pick_policy(rng: &mut Rng) -> Vec<Rule> {

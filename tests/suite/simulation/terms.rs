@@ -55,6 +55,13 @@ pub struct Terms {
     pub target: Option<Target>,
 }
 
+impl Terms {
+    /// A snapshot stays if any of these selects it.
+    pub fn all_rules(&self) -> Vec<Rule> {
+        [&self.rules[..], &self.floor].concat()
+    }
+}
+
 impl Configuration {
     pub fn policy_terms(&self, is_backup: bool) -> Terms {
         let rules = if is_backup {

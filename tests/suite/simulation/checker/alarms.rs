@@ -4,6 +4,7 @@ use super::view::View;
 use crate::simulation::{
     observed::{Complaint, Observed},
     setup::Setup,
+    storage::DatasetId,
     tally::Tally,
 };
 
@@ -15,8 +16,10 @@ pub struct Causes {
 
 pub fn check_pass(setup: &Setup, pass: &Observed, causes: &Causes) -> Result<(), String> {
     let report = &pass.report;
+    // Data can outgrow even the minimum, and that must be red on any host.
+    let is_out_of_reach = causes.is_short_of_space && report.has_refused("space");
     ensure!(
-        !setup.is_calm || !report.is_red,
+        !setup.is_calm || !report.is_red || is_out_of_reach,
         "a pass is red on a host with no fault"
     );
     if report.was_killed {
@@ -79,6 +82,6 @@ fn cause_of(view: &View, complaint: &Complaint, is_unsettled: bool) -> Option<&'
 }
 
 fn has_lost_zfs(setup: &Setup, pass: &Observed) -> bool {
-    let is_away = |&dataset: &usize| !pass.after.is_reachable(dataset);
+    let is_away = |&dataset: &DatasetId| !pass.after.is_reachable(dataset);
     pass.journal.has_timed_out || setup.pruned().iter().any(is_away)
 }

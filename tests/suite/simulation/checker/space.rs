@@ -108,7 +108,10 @@ impl<'a> Space<'a> {
             if free >= self.wanted(terms) {
                 return Some("though there was room without that");
             }
-            let expendable = beyond_minimum(view, terms, view.hopeful_moment());
+            let mut expendable = beyond_minimum(view, terms, view.hopeful_moment());
+            if view.race().is_some() {
+                expendable.extend(beyond_minimum_after_a_race(view, terms));
+            }
             let is_kept = !has(&expendable, version) && !self.pass.was_lied_to;
             is_kept.then_some("which the minimum or the floor keeps")
         };
@@ -132,7 +135,8 @@ impl<'a> Space<'a> {
         let mut free = self.free(&self.pass.before);
         for view in &self.donors {
             let mut gone = view.given_up();
-            gone.retain(|version| age_rank(version) < age_rank(first_kept));
+            // A lie can change from one plan to the next, and with it the order.
+            gone.retain(|it| age_rank(it) < age_rank(first_kept) && !self.pass.was_lied_to);
             gone.extend(view.pruned());
             free += view.before().would_free(|version| has(&gone, version));
         }
@@ -199,7 +203,15 @@ impl<'a> Space<'a> {
 fn beyond_minimum<'a>(view: &View<'a>, terms: &Terms, moment: Moment) -> Vec<&'a Version> {
     let mut left = view.guards.ranked.clone();
     left.retain(|version| !view.records.is_for_policy(view.name(), version));
-    unselected(&[&terms.rules[..], &terms.floor].concat(), &left, moment)
+    unselected(&terms.all_rules(), &left, moment)
+}
+
+/// A condemned snapshot that a race has saved may now be kept, and fill a slot of the minimum.
+fn beyond_minimum_after_a_race<'a>(view: &View<'a>, terms: &Terms) -> Vec<&'a Version> {
+    let given_up = view.given_up();
+    let mut left = view.guards.ranked.clone();
+    left.retain(|version| view.after().has(version) || has(&given_up, version));
+    unselected(&terms.all_rules(), &left, view.hopeful_moment())
 }
 
 fn age_rank(version: &Version) -> (i64, u64) {

@@ -147,8 +147,7 @@ impl<'a> View<'a> {
 
     /// The versions that neither the rules nor the floor of some terms select.
     pub fn unwanted(&self, terms: &Terms, moment: Moment) -> Vec<&'a Version> {
-        let rules = [&terms.rules[..], &terms.floor].concat();
-        let mut unwanted = unselected(&rules, &self.guards.ranked, moment);
+        let mut unwanted = unselected(&terms.all_rules(), &self.guards.ranked, moment);
         if let Some(count) = self.setup.keep_bookmarks {
             let counts = |it: &&Version| !it.is_snapshot && self.guards.no_slot(it).is_none();
             let newest_first = self.before().versions.iter().rev();

@@ -191,9 +191,9 @@ fn slip(intended: &Configuration, rng: &mut Rng) -> Configuration {
     match rng.u8(..6) {
         0 | 1 if intended.target.is_some() => {
             slipped.minimum = vec![Rule::Last(1)];
-            slipped.target = rng
-                .choice([intended.target, Some(Target::Percent(60))])
-                .unwrap();
+            if rng.bool() {
+                slipped.target = intended.target.map(quadrupled);
+            }
         }
         2 if !intended.floor.is_empty() => slipped.floor.clear(),
         3 => slipped.policy = vec![Rule::Last(1)],
@@ -201,6 +201,13 @@ fn slip(intended: &Configuration, rng: &mut Rng) -> Configuration {
         _ => slipped.policy[0] = Rule::Last(rng.usize(5..11)),
     }
     slipped
+}
+
+fn quadrupled(target: Target) -> Target {
+    match target {
+        Target::Percent(percent) => Target::Percent(4 * percent),
+        Target::Bytes(bytes) => Target::Bytes(4 * bytes),
+    }
 }
 
 pub fn pick_mishap(setup: &Setup, rng: &mut Rng) -> Option<Mishap> {

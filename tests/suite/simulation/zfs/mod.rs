@@ -89,9 +89,8 @@ impl Zfs<'_> {
         match mishap {
             Mishap::ExportBeforeDestroy => self.export_tank(),
             Mishap::Race(race) => {
-                if race.run(self.storage, dataset, &named, self.circumstances.now) {
-                    self.journal.race = Some((race, dataset));
-                }
+                let has_run = race.run(self.storage, dataset, &named, self.circumstances.now);
+                self.journal.race = has_run.then_some((race, dataset));
             }
             _ => {}
         }
