@@ -15,8 +15,8 @@ use coppice_agent::{
     zfs::{Dataset, Processes, Selection, Zfs, batches},
 };
 use coppice_policy::{Dialect, Inventory, Zone};
-use coppice_proto::v1::{AppliedRule, DecideResponse};
-use coppice_wire::{EncodedResponse, Method};
+use coppice_proto::v1::AppliedRule;
+use coppice_wire::EncodedResponse;
 use serde_json::json;
 
 use super::{
@@ -89,14 +89,9 @@ pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
     };
 
     let now = args.now.unwrap_or_else(Utc::now);
-    let before: DecideResponse = service
-        .call(Method::Decide, old.retention.request(inventory.iter(), now))
-        .await?;
-    let before = EncodedResponse::from(before);
-    let after: DecideResponse = service
-        .call(Method::Decide, new.retention.request(inventory.iter(), now))
-        .await?;
-    let after = EncodedResponse::from(after);
+    let request = |given: &Given| given.retention.request(inventory.iter(), now).into();
+    let before = service.decide(request(&old)).await?;
+    let after = service.decide(request(&new)).await?;
     output::warnings(&after.rest.warnings);
     let changes = changes(&inventory, &before, &after).map_err(Failure::failed)?;
     let destroys_more = changes.iter().any(|line| line.ruling.destroy);

@@ -5,13 +5,13 @@ use std::{
     path::PathBuf,
 };
 
+use bytes::Bytes;
 use chrono::{DateTime, Utc};
 use coppice_agent::{
     answer::{Ruling, rulings},
     failure::{Exit, Failure},
     service::{ServerSettings, Service},
 };
-use coppice_engine::answer_in_process;
 use coppice_policy::{Inventory, Zone};
 use coppice_proto::v1::DecideResponse;
 use coppice_text::{counted, printable};
@@ -56,17 +56,17 @@ enum Form {
 pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
     let given = args.policy.given()?;
     let mut service = Service::new(&args.server)?;
-    let mut inventory = args
+    let inventory = args
         .listing
         .read(args.file.as_deref(), &args.policy, &[&given])?;
     let retention = given.retention;
     let request = retention.request(inventory.iter(), args.now.unwrap_or_else(Utc::now));
-    let response = if args.server.servers.is_empty() {
-        decide_in_process(request, &mut inventory)?
-    } else {
-        let response: DecideResponse = service.call(Method::Decide, request).await?;
-        response.into()
-    };
+    // The engine makes an inventory of its own. So that two are never in memory at once, this one is
+    // dropped meanwhile, and then read back from the request.
+    drop(inventory);
+    let request = Bytes::from(request);
+    let response = service.decide(request.clone()).await?;
+    let inventory = read_back(request)?;
     let rulings =
         rulings(&inventory, &response).map_err(|message| Failure::Plain(Exit::Refused, message))?;
     output::warnings(&response.rest.warnings);
@@ -80,17 +80,9 @@ pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
     Ok(Exit::Done)
 }
 
-/// The engine makes an inventory of its own. So that two are never in memory at once, `inventory`
-/// is emptied meanwhile, and then read back from the request.
-fn decide_in_process(
-    request: Vec<u8>,
-    inventory: &mut Inventory,
-) -> Result<EncodedResponse, Failure> {
-    *inventory = Inventory::default();
-    let response = answer_in_process(Method::Decide, &request)?;
+fn read_back(request: Bytes) -> Result<Inventory, Failure> {
     let sent = Request::scan(Method::Decide, &request, usize::MAX)?;
-    *inventory = sent.inventory(&mut |_bytes| Ok(()))?;
-    EncodedResponse::decode(response).ok_or_else(|| Failure::failed("the answer cannot be read"))
+    Ok(sent.inventory(&mut |_bytes| Ok(()))?)
 }
 
 /// The JSON of a `DecideResponse`, for which only one verdict at a time is decoded.

@@ -1,6 +1,7 @@
 //! Holds a decision whose verdicts are decoded one at a time. Decoded, a verdict takes about ten
 //! times the memory.
 
+use bytes::Bytes;
 use coppice_proto::v1::{DecideResponse, Verdict};
 use prost::Message;
 
@@ -21,17 +22,17 @@ pub struct EncodedResponse {
     pub kept: usize,
     /// How many go.
     pub destroyed: usize,
-    message: Vec<u8>,
+    message: Bytes,
 }
 
 impl EncodedResponse {
     /// `None` if it is not a `DecideResponse`, or if any of its verdicts cannot be decoded.
-    pub fn decode(message: Vec<u8>) -> Option<Self> {
+    pub fn decode(message: Bytes) -> Option<Self> {
         let mut rest = DecideResponse::default();
         let mut kept = 0;
         let mut destroyed = 0;
         let mut verdict = Verdict::default();
-        let mut unread = message.as_slice();
+        let mut unread = &message[..];
         while !unread.is_empty() {
             let (field, encoding) = take_field_with_encoding(&mut unread)?;
             let (KEEP | DESTROY, Value::Bytes(encoded_verdict)) = (field.number, field.value)
@@ -63,20 +64,6 @@ impl EncodedResponse {
     /// The verdicts of those that go.
     pub fn destroy(&self) -> impl Iterator<Item = EncodedVerdict<'_>> {
         messages_in(&self.message, DESTROY).map(EncodedVerdict)
-    }
-}
-
-impl From<DecideResponse> for EncodedResponse {
-    fn from(mut response: DecideResponse) -> Self {
-        let message = response.encode_to_vec();
-        let kept = std::mem::take(&mut response.keep).len();
-        let destroyed = std::mem::take(&mut response.destroy).len();
-        Self {
-            rest: response,
-            kept,
-            destroyed,
-            message,
-        }
     }
 }
 
@@ -134,22 +121,20 @@ mod tests {
 
     #[test]
     fn nothing_of_a_response_is_lost() {
-        let decoded = EncodedResponse::decode(response().encode_to_vec()).unwrap();
-        for encoded in [decoded, response().into()] {
-            assert_eq!(encoded.kept, 1);
-            assert_eq!(encoded.destroyed, 2);
-            let first = encoded.destroy().next().unwrap();
-            assert_eq!(first.identity(), ("b", "tank", Kind::Bookmark));
+        let encoded = EncodedResponse::decode(response().encode_to_vec().into()).unwrap();
+        assert_eq!(encoded.kept, 1);
+        assert_eq!(encoded.destroyed, 2);
+        let first = encoded.destroy().next().unwrap();
+        assert_eq!(first.identity(), ("b", "tank", Kind::Bookmark));
 
-            let mut whole = encoded.rest.clone();
-            whole
-                .keep
-                .extend(encoded.keep().map(EncodedVerdict::decode));
-            whole
-                .destroy
-                .extend(encoded.destroy().map(EncodedVerdict::decode));
-            assert_eq!(whole, response());
-        }
+        let mut whole = encoded.rest.clone();
+        whole
+            .keep
+            .extend(encoded.keep().map(EncodedVerdict::decode));
+        whole
+            .destroy
+            .extend(encoded.destroy().map(EncodedVerdict::decode));
+        assert_eq!(whole, response());
     }
 
     #[test]
@@ -179,7 +164,7 @@ mod tests {
             cut_short.pop();
             let mut message = response().encode_to_vec();
             put_bytes(list, &cut_short, &mut message);
-            assert!(EncodedResponse::decode(message).is_none());
+            assert!(EncodedResponse::decode(message.into()).is_none());
         }
     }
 }

@@ -12,7 +12,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use coppice_engine::answer_in_process;
 use coppice_proto::v1;
-use coppice_wire::{LeanResponse, Method};
+use coppice_wire::{EncodedResponse, LeanResponse, Method};
 use prost::Message;
 
 pub(crate) use self::calls::Reply;
@@ -58,16 +58,21 @@ impl<'a> Service<'a> {
         method: Method,
         request: Vec<u8>,
     ) -> Result<R, Failure> {
-        let response = match &mut self.remote {
-            Some(remote) => calls::unary(remote, method, request.into()).await?,
-            None => {
-                let response = (self.engine)(method, &request)?;
-                // A large request must not stay in memory while its answer is decoded.
-                drop(request);
-                Bytes::from(response)
-            }
-        };
-        R::decode(&response[..]).map_err(|_| Failure::failed(unreadable().message()))
+        let response = self.answer(method, request.into()).await?;
+        R::decode(response).map_err(|_| Failure::failed(unreadable().message()))
+    }
+
+    /// Answers one encoded `DecideRequest`, which may be very large.
+    pub async fn decide(&mut self, request: Bytes) -> Result<EncodedResponse, Failure> {
+        let response = self.answer(Method::Decide, request).await?;
+        EncodedResponse::decode(response).ok_or_else(|| Failure::failed(unreadable().message()))
+    }
+
+    async fn answer(&mut self, method: Method, request: Bytes) -> Result<Bytes, Failure> {
+        match &mut self.remote {
+            Some(remote) => calls::unary(remote, method, request).await,
+            None => Ok((self.engine)(method, &request)?.into()),
+        }
     }
 
     /// Takes encoded `DecideRequest`s, and hands on each reply once, in order. After a failure, the
