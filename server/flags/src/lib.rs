@@ -14,7 +14,7 @@ use crate::values::{positive_duration, size};
 
 /// Decides over gRPC which snapshots to keep, and says why.
 ///
-/// The server keeps no state, so any replica can answer any call. Policies, certificates and tokens reload when their
+/// The server keeps no state, so any of several can answer any call. Policies, certificates and tokens reload when their
 /// files change. The standard OTEL_* variables turn on traces and metrics over OTLP, and RUST_LOG sets what is logged.
 #[derive(Debug, Parser)]
 #[command(name = "coppice-server", version)]
@@ -169,7 +169,7 @@ pub struct Connections {
         value_parser = positive_duration
     )]
     pub idle_timeout: Duration,
-    /// Ask clients to reconnect after about this long, so that new replicas get traffic
+    /// Ask clients to reconnect after about this long, so that new servers get traffic
     #[arg(
         long,
         env = "COPPICE_MAX_CONNECTION_AGE",
