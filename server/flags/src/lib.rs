@@ -14,7 +14,7 @@ use crate::values::{positive_duration, size};
 
 /// Decides over gRPC which snapshots to keep, and says why.
 ///
-/// The server keeps no state, so any of several can answer any call. Policies, certificates and tokens reload when their
+/// The server keeps no state, so any one can answer any call. Policies, certificates and tokens reload when their
 /// files change. The standard OTEL_* variables turn on traces and metrics over OTLP, and RUST_LOG sets what is logged.
 #[derive(Debug, Parser)]
 #[command(name = "coppice-server", version)]
