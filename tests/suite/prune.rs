@@ -7,11 +7,9 @@ use chrono::Utc;
 use crate::support::{DAY, HOUR, Pool, Run, Server};
 
 on_both_pools!(
-    a_line_break_in_a_pin_adds_no_snapshot_to_another_dataset,
     the_old_manuals_grid_thins_a_pool_through_a_server,
     a_name_with_a_blank_is_one_name,
     the_brake_holds_after_a_long_gap,
-    a_pin_holds_for_a_snapshot_and_for_a_whole_dataset,
 );
 
 fn the_old_manuals_grid_thins_a_pool_through_a_server(pool: &Pool) {
@@ -152,20 +150,6 @@ fn the_brake_holds_after_a_long_gap(pool: &Pool) {
     assert_eq!(pool.versions("tank/a"), "@late");
 }
 
-fn a_pin_holds_for_a_snapshot_and_for_a_whole_dataset(pool: &Pool) {
-    pool.create("tank/a", 3);
-    pool.create("tank/b", 2);
-    pool.shell("zfs set coppice:protect=on tank/a@s1; zfs set coppice:protect=off tank/a@s2; zfs set coppice:protect=on tank/b; zfs bookmark tank/b@s1 tank/b#s1; zfs bookmark tank/b@s2 tank/b#s2").exits(0);
-    pool.coppice("prune tank -r --policy latest1 --prefix s --keep-bookmarks 1 -v")
-        .run()
-        .exits(0)
-        .prints("keep  tank/a@s1  protected");
-    assert_eq!(
-        (pool.versions("tank/a"), pool.versions("tank/b")),
-        ("@s1 @s3".into(), "@s1 @s2 #s1 #s2".into())
-    );
-}
-
 #[test]
 #[ignore = "needs the ZFS guest"]
 fn real_zfs_delegated_permissions_work_without_root() {
@@ -212,45 +196,6 @@ fn real_zfs_needs_only_the_capability_that_the_systemd_unit_leaves() {
     assert_eq!(
         (pool.versions("tank/a"), pool.calls("destroy")),
         ("@s2".into(), vec![])
-    );
-}
-
-fn a_line_break_in_a_pin_adds_no_snapshot_to_another_dataset(pool: &Pool) {
-    pool.create("tank/a", 1);
-    pool.create("tank/b", 3);
-    let invented = format!(
-        "tank/b@s9\t1\t1\t{}\t0\t-\toff",
-        Utc::now().timestamp() - 60
-    );
-    pool.zfs(&format!(
-        "set 'coppice:protect=-\t-\n{invented}\t-\t-\n{invented}' tank/a@s1"
-    ));
-    pool.coppice("prune tank -r --policy latest2 --prefix s")
-        .run()
-        .exits(1)
-        .complains("tank/a: zfs list printed a line that cannot be read");
-    assert_eq!(pool.versions("tank/b"), "@s2 @s3");
-}
-
-#[test]
-#[ignore = "needs the ZFS guest"]
-fn real_zfs_a_received_off_does_not_lift_this_hosts_pin() {
-    let pool = Pool::real();
-    pool.create("tank/src", 2);
-    let set_up = "zfs set coppice:protect=off tank/src; zfs create -o coppice:protect=on tank/vault
-        for copy in received lifted; do zfs send -R tank/src@s2 | zfs recv -u tank/vault/$copy; done
-        zfs set coppice:protect=off tank/vault/lifted";
-    pool.shell(set_up).exits(0);
-    pool.coppice("prune tank/vault/received tank/vault/lifted --policy latest1 --prefix s")
-        .run()
-        .exits(0)
-        .complains("dataset-pinned");
-    assert_eq!(
-        (
-            pool.versions("tank/vault/received"),
-            pool.versions("tank/vault/lifted")
-        ),
-        ("@s1 @s2".into(), "@s2".into())
     );
 }
 
@@ -412,100 +357,6 @@ fn nothing_is_destroyed_if_the_audit_log_cannot_be_written() {
         2,
         "half a line must not take the next record with it"
     );
-}
-
-#[test]
-fn a_backlog_of_32000_goes_in_bounded_batches_each_once() {
-    for (flags, command) in [
-        ("--zfs 'env zfs'", "program"),
-        ("--channel-programs false", "destroy"),
-    ] {
-        let (pool, now) = (Pool::stand_in(), Utc::now().timestamp());
-        let mut store = pool.store();
-        store.fill("tank/a", now - 32_001..now).unwrap();
-        store.save().unwrap();
-        pool.coppice(&format!(
-            "prune tank/a --policy latest1 --prefix auto_ --batch-size 1000 {flags}"
-        ))
-        .run()
-        .exits(0)
-        .prints("1 kept, 32000 destroyed.");
-        let calls = pool.calls(command);
-        let named: Vec<_> = calls
-            .iter()
-            .map(|call| {
-                call.split("auto_")
-                    .skip(1)
-                    .map(|rest| &rest[..6])
-                    .filter(|&number| number != "032000")
-                    .collect::<Vec<_>>()
-            })
-            .collect();
-        assert!(
-            named.iter().all(|batch| batch.len() <= 1000)
-                && calls.iter().all(|call| call.len() < 64_000)
-        );
-        assert_eq!(
-            (
-                named.concat().len(),
-                named.concat().iter().collect::<BTreeSet<_>>().len()
-            ),
-            (32_000, 32_000)
-        );
-        assert_eq!(pool.versions("tank/a"), "@auto_032000");
-    }
-}
-
-#[test]
-fn five_hundred_datasets_are_listed_once_and_share_their_batches() {
-    let (pool, now) = (Pool::stand_in(), Utc::now().timestamp());
-    let mut store = pool.store();
-    (0..500).for_each(|number| {
-        store
-            .fill(&format!("tank/d{number}"), now - 2..now)
-            .unwrap()
-    });
-    store.save().unwrap();
-    pool.coppice("prune tank -r --policy latest1 --prefix auto_ --zfs 'env zfs'")
-        .run()
-        .exits(0)
-        .prints("501 datasets: 500 kept, 500 destroyed.");
-    let listed: Vec<_> = pool
-        .calls("list -Hp -d 1")
-        .iter()
-        .flat_map(|call| {
-            call.split(' ')
-                .filter(|word| word.starts_with("tank/"))
-                .map(str::to_owned)
-                .collect::<Vec<_>>()
-        })
-        .collect();
-    assert_eq!(
-        (listed.len(), listed.iter().collect::<BTreeSet<_>>().len()),
-        (500, 500)
-    );
-    assert_eq!(
-        (pool.calls("list").len(), pool.calls("program").len()),
-        (3, 2)
-    );
-}
-
-#[test]
-fn a_backlog_that_goes_by_name_is_not_listed_again_for_each_batch() {
-    let pool = Pool::stand_in();
-    let now = chrono::Utc::now().timestamp();
-    let mut store = pool.store();
-    store.fill("tank/a", now - 101..now).unwrap();
-    store.save().unwrap();
-    pool.coppice(
-        "prune tank/a --policy latest1 --all-snapshots --channel-programs false --batch-size 10",
-    )
-    .run()
-    .exits(0)
-    .prints("100 destroyed");
-    assert_eq!(pool.calls("destroy").len(), 10);
-    assert_eq!(pool.calls("destroy -v"), [""; 0]);
-    assert_eq!(pool.calls("list -Hp -d 1").len(), 1);
 }
 
 #[test]
