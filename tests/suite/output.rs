@@ -123,3 +123,12 @@ fn completions_and_manual_pages_are_generated() {
         );
     }
 }
+
+#[test]
+fn names_that_are_shorter_than_their_heading_leave_the_columns_aligned() {
+    let ran = coppice("plan --policy latest1")
+        .feed(r#"[{"name": "a", "time": 1767139200}]"#)
+        .exits(0);
+    let column_of = |text| ran.stdout.lines().find_map(|line| line.find(text)).unwrap();
+    assert_eq!(column_of("TIME"), column_of("2025-12-31"));
+}

@@ -31,7 +31,7 @@ pub(crate) fn write_table<'a>(
     rules: &[AppliedRule],
     zone: &Zone,
 ) -> io::Result<()> {
-    let mut widths = Widths::default();
+    let mut widths = Widths::of_header();
     let mut sections: BTreeMap<Section, Vec<Line>> = BTreeMap::new();
     for line in lines {
         if let Some(version) = inventory.get(line.index) {
@@ -165,13 +165,19 @@ impl<'a> Why<'a> {
 }
 
 /// In columns of the screen.
-#[derive(Default)]
 struct Widths {
     name: usize,
     time: usize,
 }
 
 impl Widths {
+    fn of_header() -> Self {
+        Self {
+            name: "NAME".len(),
+            time: "TIME".len(),
+        }
+    }
+
     fn make_room_for(&mut self, version: &Version, zone: &Zone) {
         let name = screen_width(&shown_name(version)).min(WIDEST_NAME);
         self.name = self.name.max(name);
