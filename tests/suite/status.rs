@@ -294,6 +294,26 @@ fn a_command_that_is_no_longer_run_can_be_dismissed_and_its_wait_stays() {
 }
 
 #[test]
+fn dismissing_goes_to_the_state_directory_that_was_named_and_makes_none() {
+    let pool = Pool::stand_in();
+    pool.create("tank/a", 2);
+    for (dataset, exit) in [("tank/a", 0), ("tank/typo", 1)] {
+        pool.coppice(&format!("prune {dataset} {PRUNE} --state-dir 'my state'"))
+            .run()
+            .exits(exit);
+    }
+    pool.coppice("status --dismiss 'prune tank/typo --prefix s' --state-dir mistyped")
+        .run()
+        .exits(2)
+        .complains("is recorded in mistyped");
+    assert!(!pool.path("mistyped").exists());
+
+    let status = pool.coppice("status --state-dir 'my state'").run().exits(1);
+    let (_, hint) = status.stdout.split_once("no longer run: coppice ").unwrap();
+    pool.coppice(hint.trim()).run().exits(0);
+}
+
+#[test]
 fn log_still_finds_the_audit_log_of_a_command_that_was_dismissed() {
     let pool = Pool::stand_in();
     pool.create("tank/a", 2);

@@ -2,7 +2,7 @@
 
 use std::{
     io::{self, Write},
-    path::PathBuf,
+    path::{Path, PathBuf},
     time::Duration,
 };
 
@@ -87,7 +87,7 @@ pub(super) async fn run(args: &Args) -> Result<Exit, Failure> {
     let printed = if args.json {
         output::json(&status)
     } else {
-        status.print()
+        status.print(args.state_dir.as_deref())
     };
     // The exit status is what a monitor goes by, so a closed pipe must not turn it into 0.
     match printed {
@@ -139,7 +139,7 @@ impl Status {
         }
     }
 
-    fn print(&self) -> io::Result<()> {
+    fn print(&self, state_dir: Option<&Path>) -> io::Result<()> {
         let mut out = output::stdout();
         let headline = if self.exit == Exit::Done {
             "Pruning works."
@@ -152,7 +152,7 @@ impl Status {
             pass.print(&mut out)?;
             let is_red = pass.overdue || pass.result != Exit::Done.result();
             if is_red && self.passes.len() > 1 {
-                pass.print_how_to_dismiss(&mut out)?;
+                pass.print_how_to_dismiss(&mut out, state_dir)?;
             }
         }
         out.flush()
@@ -223,14 +223,23 @@ impl PassStatus {
         Ok(())
     }
 
-    fn print_how_to_dismiss(&self, out: &mut impl Write) -> io::Result<()> {
-        let Ok(command) = shlex::try_quote(&self.command) else {
+    fn print_how_to_dismiss(
+        &self,
+        out: &mut impl Write,
+        state_dir: Option<&Path>,
+    ) -> io::Result<()> {
+        let state_dir = state_dir.map(Path::to_string_lossy);
+        let mut words = vec!["coppice", "status", "--dismiss", &self.command];
+        if let Some(state_dir) = &state_dir {
+            words.extend(["--state-dir", state_dir]);
+        }
+        let Ok(line) = shlex::try_join(words) else {
             return Ok(());
         };
         writeln!(
             out,
-            "  If this command is no longer run: coppice status --dismiss {}",
-            printable(&command)
+            "  If this command is no longer run: {}",
+            printable(&line)
         )
     }
 }

@@ -5,6 +5,7 @@ use std::path::Path;
 use coppice_text::quoted;
 
 use super::{
+    directory::StateDir,
     disk::Files,
     lock::{Lock, LockError},
     memory_file::MemoryFile,
@@ -15,6 +16,19 @@ use crate::{clock::SystemClock, failure::Failure};
 ///
 /// What is remembered of its datasets stays, so this ends no wait and releases no brake.
 pub async fn dismiss(state_dir: Option<&Path>, command: &str) -> Result<(), Failure> {
+    // Taking the lock would make a directory that was only mistyped.
+    let directory = StateDir::find(&Files, state_dir);
+    let recorded = MemoryFile::new(&directory)
+        .load()
+        .map_err(Failure::failed)?;
+    if !recorded.passes.contains_key(command) {
+        return Err(Failure::bad_input(format!(
+            "no pass of {} is recorded in {}; name the command as `coppice status` prints it",
+            quoted(command),
+            directory.path().display()
+        )));
+    }
+
     let lock = match Lock::take(&Files, state_dir, &SystemClock).await {
         Ok(lock) => lock,
         Err(LockError::Failed(failure)) => return Err(failure),
@@ -26,11 +40,6 @@ pub async fn dismiss(state_dir: Option<&Path>, command: &str) -> Result<(), Fail
     };
     let file = MemoryFile::new(&lock.directory);
     let mut memory = file.load().map_err(Failure::failed)?;
-    if memory.passes.remove(command).is_none() {
-        return Err(Failure::bad_input(format!(
-            "no pass of {} is recorded; name the command as `coppice status` prints it",
-            quoted(command)
-        )));
-    }
+    memory.passes.remove(command);
     file.save(&memory).map_err(Failure::failed)
 }
