@@ -133,6 +133,28 @@ fn diff_fails_only_when_the_change_destroys_more() {
 }
 
 #[test]
+fn diff_compares_a_job_in_two_configurations_each_with_its_own_scope() {
+    let pool = Pool::stand_in();
+    pool.create("tank/a", 3);
+    for (file, prefix) in [("old.yaml", "s3"), ("new.yaml", "s")] {
+        let other = "{name: other, datasets: tank/b, prefix: s, policy: latest9}";
+        let job = format!("{{name: j, datasets: tank/a, prefix: {prefix}, policy: latest2}}");
+        pool.write(file, &format!("jobs: [{other}, {job}]"));
+    }
+    let diff = |flags: &str| {
+        let command = format!("diff --dataset tank/a --policy-file old.yaml --job j {flags}");
+        pool.coppice(&command).run()
+    };
+    diff("--to-policy-file new.yaml")
+        .exits(3)
+        .prints("destroy  tank/a@s1")
+        .prints("1 newly destroyed, 0 newly kept, 2 unchanged.");
+    diff("--to-policy-file old.yaml --to-dialect borg")
+        .exits(0)
+        .complains("--to-dialect is ignored");
+}
+
+#[test]
 fn diff_reads_live_datasets_and_changes_nothing() {
     let pool = Pool::stand_in();
     pool.create("tank/a", 3);

@@ -8,6 +8,7 @@ use std::{
 use chrono::{DateTime, Utc};
 use coppice_agent::{
     answer::rulings,
+    daemon::Config,
     failure::{Exit, Failure},
     input,
     retention::{Base, Retention},
@@ -21,7 +22,7 @@ use serde_json::json;
 
 use super::{
     listing_args::ListingArgs,
-    policy_args::{Given, PolicyArgs, parse_now},
+    policy_args::{Given, PolicyArgs, parse_now, warn_of_ignored_dialect},
     zfs_args::ZfsArgs,
 };
 use crate::output::{self, Line, write_table};
@@ -46,7 +47,7 @@ pub(super) struct Args {
         allow_hyphen_values = true
     )]
     to_policy: Option<String>,
-    /// A file with the proposed policy
+    /// A file with the proposed policy, or the agent's proposed configuration
     #[arg(long, value_name = "FILE", group = "proposed")]
     to_policy_file: Option<PathBuf>,
     /// The name of the proposed policy on the server
@@ -128,6 +129,12 @@ impl Args {
                 self.to_policy.clone().unwrap_or_default(),
             ),
         };
+        if self.to_policy_file.is_some() && Config::is_meant_by(&text) {
+            if self.to_dialect.is_some() {
+                warn_of_ignored_dialect("--to-dialect");
+            }
+            return self.policy.of_job_in(origin, &text);
+        }
         Given::parse(origin, &text, self.to_dialect, "--to-dialect", adjustments)
     }
 

@@ -143,13 +143,16 @@ impl PolicyArgs {
         if self.job.is_none() && !Config::is_meant_by(&text) {
             return parse(origin, &text);
         }
-        let config =
-            Config::parse(&text, Path::new("")).map_err(|error| Failure::Parse(origin, error))?;
         if self.dialect.is_some() {
-            output::warning(
-                "--dialect is ignored beside an agent's configuration; set `dialect` in the job",
-            );
+            warn_of_ignored_dialect("--dialect");
         }
+        self.of_job_in(origin, &text)
+    }
+
+    /// The policy of a job in an agent's configuration, with the flags applied to it.
+    pub(super) fn of_job_in(&self, origin: String, text: &str) -> Result<Given, Failure> {
+        let config =
+            Config::parse(text, Path::new("")).map_err(|error| Failure::Parse(origin, error))?;
         let of_job = self.pick_job(config.settings.jobs)?.retention;
         let adjustments = of_job.adjustments.overridden_by(self.adjustments());
         Given::of(of_job.base, adjustments)
@@ -170,6 +173,12 @@ impl PolicyArgs {
             names.join(", ")
         )))
     }
+}
+
+pub(super) fn warn_of_ignored_dialect(flag: &str) {
+    output::warning(format!(
+        "{flag} is ignored beside an agent's configuration; set `dialect` in the job"
+    ));
 }
 
 /// Takes one of a text, a file and a name. `flag` is the one that gave the text.
