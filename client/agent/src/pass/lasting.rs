@@ -67,10 +67,13 @@ pub(super) fn forget_busy(versions: &[Judged], record: &mut Record) {
     record.busy = record.busy.filter(|busy| is_condemned(busy.guid));
 }
 
-/// Takes the snapshots of one dataset that were in use, at least one, and warns if one has been for long.
+/// Takes the snapshots of one dataset that were in use, and warns if one has been for long.
 pub(super) fn note_busy(pass: &Pass, in_use: &[&Condemned]) {
+    let Some(first) = in_use.first() else {
+        return;
+    };
     let now = pass.clock.now();
-    let mut record = pass.recall(in_use[0].assignment);
+    let mut record = pass.recall(first.assignment);
     let is_remembered = |guid| record.busy.is_some_and(|busy| busy.guid == guid);
     let still_busy = in_use
         .iter()
@@ -78,7 +81,7 @@ pub(super) fn note_busy(pass: &Pass, in_use: &[&Condemned]) {
     if still_busy.is_none() {
         record.busy = None;
     }
-    let condemned = still_busy.unwrap_or(&in_use[0]);
+    let condemned = still_busy.unwrap_or(first);
     let target = &condemned.order.target;
     let busy = *record.busy.get_or_insert(Busy {
         guid: target.guid(),
