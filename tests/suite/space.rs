@@ -1,6 +1,6 @@
 //! Pruning to a free-space target.
 
-use crate::support::{DAY, Pool, Ran, Run};
+use crate::support::{DAY, Pool, Ran, Run, Server};
 
 const MIB: i64 = 1 << 20;
 
@@ -167,6 +167,59 @@ fn no_dataset_gives_history_in_place_of_one_that_cannot_be_listed() {
         .run()
         .complains("gives up nothing until that is mended");
     assert_eq!(count(&pool), 10);
+}
+
+/// Runs the agent on `tank/a` and `tank/b`, 20 MiB short of the target, and gives what is left of `tank/a`.
+fn left_beside_another_dataset(pool: &Pool, keys: &str, exit: i32) -> usize {
+    let server = Server::start("");
+    let job = "name: j, datasets: tank<, all_snapshots: true, policy: latest99, free_space: 120M, minimum_policy: latest1";
+    let config = format!("server: {}\njobs: [{{{job}, {keys}}}]", server.url());
+    pool.agent("--once", &config).run().exits(exit);
+    count(pool)
+}
+
+#[test]
+fn no_dataset_gives_history_in_place_of_one_that_cannot_be_decided() {
+    let pool = stand_in_with(10);
+    pool.create("tank/b", 3);
+    pool.zfs("set coppice:policy=typo tank/b");
+    assert_eq!(
+        left_beside_another_dataset(&pool, "policy_property: true", 3),
+        10
+    );
+}
+
+#[test]
+fn no_dataset_gives_history_in_place_of_one_that_the_survey_missed() {
+    let pool = stand_in_with(10);
+    pool.create("tank/b", 3);
+    pool.zfs("set standin:bytes=0 tank/b");
+    pool.before_each_call(
+        "case \"$*\" in *snapshots_changed*) zfs \"$@\" | grep -v tank/b; echo 'cannot iterate filesystems: I/O error' >&2; exit;; esac",
+    );
+    assert_eq!(left_beside_another_dataset(&pool, "exclude: []", 3), 10);
+    assert_eq!(left_beside_another_dataset(&pool, "exclude: tank/b", 1), 8);
+}
+
+#[test]
+fn a_dataset_that_is_left_out_new_or_gone_does_not_keep_the_others_from_giving() {
+    for (keys, meanwhile) in [
+        ("by_property: 'local:prune!=no'", "true"),
+        ("exclude: []", "zfs create tank/new"),
+        ("exclude: []", "zfs destroy tank/b"),
+    ] {
+        let pool = stand_in_with(10);
+        pool.shell("zfs create tank/b; zfs set local:prune=no tank/b")
+            .exits(0);
+        pool.before_each_call(&format!(
+            "case \"$*\" in *'-d 1'*) rm \"$POOL/hook\"; {meanwhile};; esac"
+        ));
+        assert_eq!(
+            left_beside_another_dataset(&pool, keys, 0),
+            8,
+            "{meanwhile}"
+        );
+    }
 }
 
 #[test]

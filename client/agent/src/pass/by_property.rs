@@ -48,6 +48,7 @@ async fn try_to_narrow(
         met.retain(|choice| choice.is_met(|property| values.get(&each.dataset, property)));
         if met.is_empty() {
             left_out.insert(each.dataset.clone());
+            pass.roll.borrow_mut().tick_off(&each.dataset);
         } else if let Some(pattern) = united_pattern(&met) {
             if !narrowed.contains_key(&pattern) {
                 narrowed.insert(

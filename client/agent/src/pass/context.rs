@@ -11,12 +11,13 @@ use super::{
     job::{Caller, Settings},
     report::Event,
     reporter::Reporter,
+    roll::Roll,
 };
 use crate::{
     clock::{Clock, SystemClock},
     service::Engine,
     state::{Disk, Files, Memory, Owner, Record, checksum},
-    zfs::{Dataset, Processes, Runner, Zfs},
+    zfs::{Processes, Runner, Zfs},
 };
 
 /// What a pass takes from outside.
@@ -59,8 +60,8 @@ pub(super) struct Pass<'a> {
     pub(super) memory: RefCell<Memory>,
     /// Set when the memory has something that must be on disk before anything more is destroyed.
     pub(super) must_save_memory: Cell<bool>,
-    /// The datasets with a free-space target whose listing has failed.
-    pub(super) unlisted_donors: RefCell<Vec<Dataset>>,
+    /// Of the datasets that have a free-space target.
+    pub(super) roll: RefCell<Roll>,
     /// What the memory knows this pass's `zfs` command by.
     pub(super) zfs_checksum: u32,
     command_checksum: u32,
@@ -85,7 +86,7 @@ impl<'a> Pass<'a> {
             disk: surroundings.disk,
             memory: RefCell::default(),
             must_save_memory: Cell::new(false),
-            unlisted_donors: RefCell::default(),
+            roll: RefCell::default(),
             zfs_checksum: checksum(settings.zfs.command.to_string().as_bytes()),
             command_checksum: checksum(settings.command.as_bytes()),
             cache: surroundings.cache,

@@ -149,6 +149,7 @@ impl<'a> Judge<'a> {
         match checked {
             Ok(condemned) => Ok(condemned),
             Err(refusal) => {
+                self.pass.roll.borrow_mut().tick_off(&assignment.dataset);
                 self.pass
                     .reporter
                     .problem(Some(assignment.place()), refusal);
@@ -181,7 +182,10 @@ impl<'a> Judge<'a> {
                 .collect(),
         };
         match Donor::review(self.pass, self.asker, assignment, pruned, record).await {
-            Ok(donor) => self.donors.borrow_mut().extend(donor),
+            Ok(donor) => {
+                self.donors.borrow_mut().extend(donor);
+                self.pass.roll.borrow_mut().tick_off(&assignment.dataset);
+            }
             Err(failure) => self
                 .pass
                 .reporter

@@ -72,10 +72,8 @@ impl<'a> Lister<'a> {
                 Err(error) => {
                     pass.reporter
                         .problem(Some(assignment.place()), Failure::failed(error));
-                    if assignment.job.space.is_some() {
-                        let dataset = assignment.dataset.clone();
-                        pass.unlisted_donors.borrow_mut().push(dataset);
-                    }
+                    // It may have been ticked off, if this is the second listing, for space.
+                    pass.roll.borrow_mut().enter(&assignment.dataset);
                 }
             }
         }

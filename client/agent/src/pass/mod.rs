@@ -28,6 +28,7 @@ mod recollection;
 mod replication;
 mod report;
 mod reporter;
+mod roll;
 mod sighting;
 mod space;
 mod stages;

@@ -72,6 +72,7 @@ async fn find_datasets(pass: &Pass<'_>) -> Result<Found, ZfsError> {
     if is_whole {
         forget_gone(pass, all.states.keys());
     }
+    pass.roll.borrow_mut().is_partial = !is_whole;
     Ok(all.states)
 }
 
@@ -121,7 +122,11 @@ fn assign<'a>(pass: &Pass<'a>, found: &Found) -> Vec<Assignment<'a>> {
     let jobs = &pass.settings.jobs;
     let mut assignments = Vec::new();
     for (dataset, state) in found {
-        match best_jobs(jobs, dataset)[..] {
+        let best = best_jobs(jobs, dataset);
+        if best.iter().any(|job| job.space.is_some()) {
+            pass.roll.borrow_mut().enter(dataset);
+        }
+        match best[..] {
             [] => {}
             [job] => assignments.push(Assignment {
                 job,

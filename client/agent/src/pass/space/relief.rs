@@ -15,6 +15,7 @@ use crate::{
     pass::{
         asker::Asker,
         context::Pass,
+        job::{Job, best_jobs},
         lister::Lister,
         policy_change::Standing,
         problem::{Check, Problem, Refusal},
@@ -170,11 +171,26 @@ impl<'a> Relief<'_, 'a> {
                 }
             }
         }
-        let unlisted = self.pass.unlisted_donors.borrow();
-        if unlisted.iter().any(|dataset| dataset.is_within(self.limit)) {
+        if self.lacks_a_giver(givers) {
             return Err(self.refuse_until_mended());
         }
         Ok(sources)
+    }
+
+    /// Whether a dataset that would give beside `givers` has dropped out of the pass.
+    fn lacks_a_giver(&self, givers: &[&Donor]) -> bool {
+        let is_dry_run = givers.iter().any(|donor| donor.is_dry_run());
+        let would_give = |job: &&Job| job.space.is_some() && job.dry_run == is_dry_run;
+        let roll = self.pass.roll.borrow();
+        self.space
+            .datasets
+            .keys()
+            .filter(|dataset| dataset.is_within(self.limit) && roll.has_dropped_out(dataset))
+            .any(|dataset| {
+                best_jobs(&self.pass.settings.jobs, dataset)
+                    .iter()
+                    .any(would_give)
+            })
     }
 
     fn refuse_until_mended(&self) -> Problem {
