@@ -11,6 +11,7 @@ const PATHS: [(&str, &str); 2] = [
 on_both_pools!(
     a_zfs_that_does_its_work_and_then_fails_is_not_logged_as_idle,
     a_dataset_pinned_after_the_listing_keeps_its_bookmarks,
+    a_received_off_does_not_hide_a_pin_that_is_set_after_the_listing,
     what_changed_after_the_listing_survives_and_the_rest_of_its_batch_goes,
     nothing_goes_once_the_newest_kept_snapshot_has,
     a_busy_snapshot_blocks_no_other
@@ -137,6 +138,25 @@ fn a_dataset_pinned_after_the_listing_keeps_its_bookmarks(pool: &Pool) {
         .exits(0)
         .prints("2 left alone");
     assert_eq!(pool.versions("tank/a"), "@s1 @s2 #s1 #s2");
+}
+
+fn a_received_off_does_not_hide_a_pin_that_is_set_after_the_listing(pool: &Pool) {
+    pool.create("tank/source", 3);
+    pool.zfs("set coppice:protect=off tank/source");
+    for (vault, flags) in PATHS {
+        pool.shell(&format!(
+            "zfs create {vault}; zfs send -R tank/source@s3 | zfs recv -u {vault}/copy"
+        ))
+        .exits(0);
+        let prune = |policy: &str| {
+            let command = format!("prune {vault}/copy --policy {policy} --prefix s {flags}");
+            pool.coppice(&command).run().exits(0)
+        };
+        prune("latest2").prints("1 destroyed");
+        pool.after_the_listing(&format!("zfs set coppice:protect=on {vault}"));
+        prune("latest1").prints("pinned after the listing");
+        assert_eq!(pool.versions(&format!("{vault}/copy")), "@s2 @s3");
+    }
 }
 
 #[test]

@@ -190,6 +190,7 @@ pub(super) fn orders<'a>(
             target,
             witness: witness.clone(),
             snapshots_in_dataset,
+            may_hide_a_pin: version.row.unpinned_expressly,
         };
         orders.push((order, verdict));
     }

@@ -8,7 +8,7 @@ use foldhash::{HashSet, HashSetExt};
 use super::{
     error::ZfsError,
     names::is_component,
-    pin::{is_pin, pin_value},
+    pin::{UNSET, is_pin, pin_value},
 };
 
 /// The columns that [`Row::parse`] reads, but for the two of the pin, which follow them.
@@ -46,6 +46,8 @@ pub struct Row {
     pub cloned: bool,
     /// Whether `coppice:protect` pins it.
     pub pinned: bool,
+    /// Whether `coppice:protect` has a value that says no.
+    pub(crate) unpinned_expressly: bool,
     /// Whether a replica needs it for the next send.
     pub replication_base: bool,
     /// Whether every replica has it; `None` if no replica is named.
@@ -145,6 +147,7 @@ impl Row {
             held: holds > 0,
             cloned: !matches!(clones, "" | "-"),
             pinned: is_pin(pin) || has_odd_name,
+            unpinned_expressly: pin != UNSET && !is_pin(pin),
             replication_base: false,
             replicated: None,
         })

@@ -6,15 +6,15 @@ use coppice_policy::Kind;
 use futures_util::future::join_all;
 
 use super::{
+    dataset_pin::{list_datasets, objection_of_dataset},
     order::{Order, Outcomes},
-    outcome::{BUSY, Outcome, PINNED},
+    outcome::{BUSY, Outcome},
     recheck::{recheck, settle_absent},
 };
 use crate::zfs::{
     command::batches,
-    datasets::Selection,
     error::{ErrorKind, ZfsError},
-    names::{Dataset, Target},
+    names::Target,
     output::Output,
     runner::Zfs,
 };
@@ -161,22 +161,12 @@ async fn recheck_bookmarks<'o>(
     orders: &[&'o Order],
     outcomes: &mut Outcomes<'o>,
 ) -> Result<Vec<&'o Order>, ZfsError> {
-    let mut datasets: Vec<Dataset> = orders
-        .iter()
-        .filter_map(|order| order.target.dataset().parse().ok())
-        .collect();
-    datasets.dedup();
-    let listed = zfs.datasets(Selection::Only(&datasets)).await?;
+    let listed = list_datasets(zfs, orders).await?;
     let mut standing = Vec::new();
     for order in recheck(zfs, orders, outcomes).await? {
-        match listed.states.get(order.target.dataset()) {
-            Some(state) if state.pinned => outcomes.set(order, PINNED),
-            Some(_) => standing.push(order),
-            None => {
-                let cause = listed.errors.first().map(|error| format!(": {error}"));
-                let why = format!("its dataset cannot be listed{}", cause.unwrap_or_default());
-                outcomes.set(order, Outcome::Failed(why));
-            }
+        match objection_of_dataset(order, &listed) {
+            Some(outcome) => outcomes.set(order, outcome),
+            None => standing.push(order),
         }
     }
     Ok(standing)

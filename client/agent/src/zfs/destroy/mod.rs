@@ -5,6 +5,7 @@
 //! name. A bookmark always goes by name.
 
 mod by_name;
+mod dataset_pin;
 mod order;
 mod outcome;
 mod program;
@@ -74,6 +75,8 @@ impl<'a> Destroyer<'a> {
             .iter()
             .partition(|order| order.target.kind() == Kind::Snapshot);
 
+        dataset_pin::spare_hidden_pins(self.zfs, &snapshots, outcomes).await?;
+        snapshots.retain(|order| !outcomes.is_settled(order));
         for of_pool in snapshots.chunk_by(|a, b| a.target.pool() == b.target.pool()) {
             self.try_program(of_pool, outcomes).await?;
         }

@@ -15,6 +15,9 @@ pub struct Order {
     pub witness: Option<Rc<Target>>,
     /// How many snapshots its dataset had when it was listed.
     pub snapshots_in_dataset: usize,
+    /// Whether its `coppice:protect` says no. If that came from a sender, it would hide a pin that
+    /// has been set above it since.
+    pub may_hide_a_pin: bool,
 }
 
 /// What has become of each order of a batch so far. A later outcome replaces an earlier one.
