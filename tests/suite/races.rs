@@ -110,7 +110,12 @@ fn a_busy_snapshot_blocks_no_other(pool: &Pool) {
 }
 
 fn a_zfs_that_does_its_work_and_then_fails_is_not_logged_as_idle(pool: &Pool) {
-    pool.before_each_call("case $1 in program | destroy) zfs \"$@\"; exit 255;; esac");
+    // The greeting must not pass for a refusal, after which nothing would have been done.
+    pool.before_each_call(
+        "case $1 in program | destroy)
+            echo 'Could not chdir to home directory /home/x: Permission denied' >&2; zfs \"$@\"; exit 255;;
+        esac",
+    );
     for (dataset, flags) in PATHS {
         pool.create(dataset, 3);
         pool.coppice(&format!(

@@ -31,7 +31,10 @@ const HARMLESS_STARTS: [&str; 5] = [
     "could not create directory",
 ];
 
-/// Phrases in lower case, and the failures that they mark. The first that is found counts.
+/// How sudo begins to say that it has not run the command.
+const SUDO_REFUSES: &str = "sudo: a ";
+
+/// Phrases in lower case, and the failures that they mark. Of several causes, the first here counts.
 const KINDS: [(&str, ErrorKind); 8] = [
     ("invalid property", ErrorKind::UnknownProperty),
     ("permission denied", ErrorKind::Forbidden),
@@ -50,7 +53,7 @@ const REMEDIES: [(&str, &str); 4] = [
         "Mend the pool's devices, and run `zpool clear`",
     ),
     ("i/o error", "See `zpool status -v`"),
-    ("sudo: a ", "Allow this command with NOPASSWD in sudoers"),
+    (SUDO_REFUSES, "Allow this command with NOPASSWD in sudoers"),
     (
         "permission denied (",
         "Give ssh a key that needs no passphrase",
@@ -134,12 +137,17 @@ impl Output {
 
 fn is_complaint(line: &str, is_wrapped: bool) -> bool {
     let line = line.to_ascii_lowercase();
-    if HARMLESS_STARTS.iter().any(|start| line.starts_with(start)) {
+    if is_harmless(&line) {
         return false;
     }
     !is_wrapped
         || COMPLAINT_STARTS.iter().any(|start| line.starts_with(start))
         || COMPLAINT_PARTS.iter().any(|part| line.contains(part))
+}
+
+/// Takes a line in lower case.
+fn is_harmless(line: &str) -> bool {
+    HARMLESS_STARTS.iter().any(|start| line.starts_with(start))
 }
 
 fn missing_name(line: &str) -> Option<String> {
@@ -159,10 +167,31 @@ fn describe(what: &str, lines: &[&str], stderr: &str) -> ZfsError {
     if let Some((_, remedy)) = REMEDIES.iter().find(|(phrase, _)| stderr.contains(phrase)) {
         message = format!("{}. {remedy}", message.trim_end_matches('.'));
     }
-    match KINDS.iter().find(|(phrase, _)| stderr.contains(phrase)) {
-        Some(&(_, kind)) => ZfsError::new(kind, message),
-        None => ZfsError::other(message),
+    ZfsError::new(kind_of_failure(&stderr), message)
+}
+
+/// Takes standard error in lower case.
+fn kind_of_failure(stderr: &str) -> ErrorKind {
+    let mut causes = Vec::new();
+    for line in stderr.lines().map(str::trim) {
+        if !is_harmless(line) || line.starts_with(SUDO_REFUSES) {
+            causes.extend(phrase_of_cause(line));
+        }
     }
+    match KINDS.iter().find(|(phrase, _)| causes.contains(phrase)) {
+        Some(&(_, kind)) => kind,
+        None => ErrorKind::Other,
+    }
+}
+
+/// A dataset may be called `read-only`. A line names it before its last colon, or after the cause.
+fn phrase_of_cause(line: &str) -> Option<&'static str> {
+    let cause = line.rsplit_once(": ").map_or(line, |(_, cause)| cause);
+    let (_, earliest) = KINDS
+        .iter()
+        .filter_map(|&(phrase, _)| Some((cause.find(phrase)?, phrase)))
+        .min()?;
+    Some(earliest)
 }
 
 #[cfg(test)]
@@ -195,6 +224,36 @@ mod tests {
             ] {
                 assert!(!is_whole(0, stderr, is_wrapped), "{stderr}");
             }
+        }
+    }
+
+    #[test]
+    fn neither_a_name_nor_a_harmless_line_passes_for_the_cause() {
+        use ErrorKind::{Busy, Forbidden, Other, UnknownProperty};
+        for (stderr, expected) in [
+            ("cannot destroy snapshots: permission denied", Forbidden),
+            ("cannot destroy snapshots: pool is read-only", Forbidden),
+            ("me@nas: permission denied (publickey).", Forbidden),
+            ("sudo: a password is required", Forbidden),
+            ("bad property list: invalid property 'x'", UnknownProperty),
+            (
+                "cannot destroy snapshot tank/read-only@a: dataset is busy",
+                Busy,
+            ),
+            (
+                "cannot destroy a@read-only: it's being held. run 'zfs holds a@read-only'",
+                Busy,
+            ),
+            (
+                "could not chdir to home directory /home/x: permission denied",
+                Other,
+            ),
+            (
+                "sudo: unable to open a log: read-only file system\nx: dataset is busy",
+                Busy,
+            ),
+        ] {
+            assert_eq!(kind_of_failure(stderr), expected, "{stderr}");
         }
     }
 
