@@ -3,6 +3,7 @@
 use std::{fs, thread::sleep, time::Duration};
 
 use chrono::Utc;
+use regex::{Captures, Regex};
 use serde_json::Value;
 
 use super::{count, days_ago, prune, with_delay};
@@ -45,6 +46,30 @@ impl<'p> Fleet<'p> {
             .run()
             .exits(0)
     }
+}
+
+fn read_memory(pool: &Pool) -> Value {
+    let file = fs::read(pool.path("state/memory.json")).unwrap();
+    serde_json::from_slice::<Value>(&file).unwrap()["memory"].take()
+}
+
+fn write_memory(pool: &Pool, memory: &str) {
+    let mut checksum = flate2::Crc::new();
+    checksum.update(memory.as_bytes());
+    let checksum = checksum.sum();
+    let file = format!(r#"{{"version":1,"checksum":{checksum},"memory":{memory}}}"#);
+    pool.write("state/memory.json", &file);
+}
+
+/// Moves every time in the memory, as if it had been written so many days ago.
+fn age_memory(pool: &Pool, days: i64) {
+    let time = Regex::new(r#"("(?:since|seen|at|ended|lastSuccess)":)(\d+)"#).unwrap();
+    let memory = read_memory(pool).to_string();
+    let aged = time.replace_all(&memory, |found: &Captures| {
+        let milliseconds: i64 = found[2].parse().unwrap();
+        format!("{}{}", &found[1], milliseconds - days * DAY * 1000)
+    });
+    write_memory(pool, &aged);
 }
 
 fn a_slip_in_a_named_policy_waits_until_it_is_reverted_or_accepted(pool: &Pool) {
@@ -201,25 +226,16 @@ fn the_same_policy_in_other_words_is_no_change() {
     let pool = Pool::with_days(3);
     with_delay(&pool, "latest3").exits(0);
     // As if another coppice had printed it, which also gives it another digest.
-    let file: Value =
-        serde_json::from_slice(&fs::read(pool.path("state/memory.json")).unwrap()).unwrap();
-    let id = file["memory"]["datasets"]["tank/a"][0]["policy"]["accepted"]
+    let stored = read_memory(&pool);
+    let id = stored["datasets"]["tank/a"][0]["policy"]["accepted"]
         .as_str()
         .unwrap();
-    let memory = file["memory"]
+    let memory = stored
         .to_string()
         .replace(id, "earlier")
         .replace("{count: 3}", "3");
     assert!(memory.contains("last: 3"));
-    let mut checksum = flate2::Crc::new();
-    checksum.update(memory.as_bytes());
-    pool.write(
-        "state/memory.json",
-        &format!(
-            r#"{{"version":1,"checksum":{},"memory":{memory}}}"#,
-            checksum.sum()
-        ),
-    );
+    write_memory(&pool, &memory);
 
     assert_eq!(with_delay(&pool, "latest3").exits(0).stderr, "");
     let memory = fs::read_to_string(pool.path("state/memory.json")).unwrap();
@@ -314,4 +330,44 @@ fn a_first_policy_that_the_brake_refuses_is_not_accepted() {
     with_delay(&pool, "latest30").exits(0);
     with_delay(&pool, "latest20").exits(0).prints("10 waiting");
     assert_eq!(count(&pool), 30);
+}
+
+#[test]
+fn a_wait_that_another_command_keeps_starting_again_turns_red() {
+    let pool = Pool::with_days(3);
+    let policy_for = |names: &str| format!("'keep: [{{type: last_n, count: 1, regex: ^{names}}}]'");
+    let both_in_turn = |flags: &str| {
+        with_delay(&pool, &policy_for("hourly")).exits(0);
+        with_delay(&pool, &format!("{} {flags}", policy_for("auto")))
+    };
+    for _ in 0..3 {
+        both_in_turn("").exits(0).prints("2 waiting");
+        age_memory(&pool, 3);
+    }
+    both_in_turn("")
+        .exits(1)
+        .complains("tank/a@auto_000000 has waited 9 days");
+    pool.coppice("status")
+        .run()
+        .exits(1)
+        .prints("the wait does not end");
+    both_in_turn("--accept-policy")
+        .exits(0)
+        .prints("2 destroyed");
+    pool.snapshot("tank/a@auto_new", 0);
+    both_in_turn("").exits(0).prints("1 destroyed");
+}
+
+#[test]
+fn a_wait_that_began_while_the_clock_was_years_ahead_turns_red() {
+    let pool = Pool::with_days(3);
+    with_delay(&pool, "latest3").exits(0);
+    with_delay(&pool, "latest1").exits(0);
+    age_memory(&pool, -3650);
+    with_delay(&pool, "latest1").exits(0).prints("2 waiting");
+    age_memory(&pool, 9);
+    with_delay(&pool, "latest1")
+        .exits(1)
+        .complains("a clock that was wrong");
+    assert_eq!(count(&pool), 3);
 }

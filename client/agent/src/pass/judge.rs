@@ -221,7 +221,8 @@ impl<'a> Judge<'a> {
 
         match *standing {
             Standing::Waiting { until, .. } => {
-                self.pass.reporter.waiting(assignment, &waiting, until)
+                self.pass.reporter.waiting(assignment, &waiting, until);
+                lasting::note_waiting(self.pass, assignment, &waiting);
             }
             _ => policy_change::accept(&mut record.policy, &opinions.policy),
         }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use coppice_policy::describe_duration;
 
 use super::{
+    assignment::Assignment,
     context::Pass,
     judged::Judged,
     lister::Listed,
@@ -14,7 +15,7 @@ use super::{
 };
 use crate::{
     failure::Failure,
-    state::{AuditFile, Busy, Record},
+    state::{AuditFile, Busy, Record, Watched},
 };
 
 const HOUR: Duration = Duration::from_secs(3600);
@@ -22,6 +23,8 @@ const HOUR: Duration = Duration::from_secs(3600);
 const BUSY_PATIENCE: Duration = HOUR;
 /// After so long, a warning that someone should have acted on turns red.
 const PATIENCE: Duration = HOUR.saturating_mul(24);
+/// A policy may be edited several times in a row, and each edit starts its wait again.
+const TIME_FOR_MORE_EDITS: Duration = HOUR.saturating_mul(7 * 24);
 /// ZFS frees space in the background, so room may come some seconds after the last destroy.
 const SECONDS_TO_WAIT_FOR_ROOM: u32 = 15;
 
@@ -42,7 +45,7 @@ pub(super) fn check_doubt(
     // A `not_replicated` rule would otherwise keep everything for ever, and no pass would object.
     let now = pass.clock.now();
     if versions.iter().any(|version| version.awaits_replication) {
-        let lasted = record.doubt_since.get_or_insert(now.into()).age(now);
+        let lasted = record.doubt_since.get_or_insert(now.into()).lasted(now);
         if lasted > PATIENCE {
             let lasted = describe_duration(lasted);
             let message = format!("for {lasted}, versions have piled up, since {message}");
@@ -55,6 +58,40 @@ pub(super) fn check_doubt(
     pass.reporter
         .warn(dataset, "replica-in-doubt", message.clone());
     Ok(())
+}
+
+/// Takes the versions of a dataset that wait for a change of policy, and fails the pass if one has
+/// waited far beyond the delay.
+pub(super) fn note_waiting(pass: &Pass, assignment: &Assignment, waiting: &[&str]) {
+    let now = pass.clock.now();
+    let Some(&first) = waiting.first().filter(|_| !assignment.job.dry_run) else {
+        return;
+    };
+    let memory = pass.memory.borrow();
+    let last_pass = memory.passes.get(&pass.settings.command);
+    let earlier = last_pass.and_then(|last| last.watched.clone());
+    let Some(mut watched) = earlier.filter(|each| waiting.contains(&each.name.as_str())) else {
+        pass.watched.borrow_mut().get_or_insert_with(|| Watched {
+            name: first.to_owned(),
+            since: now.into(),
+        });
+        return;
+    };
+
+    let lasted = watched.since.lasted(now);
+    let delay = assignment.job.policy_change_delay;
+    if lasted > delay.saturating_add(TIME_FOR_MORE_EDITS) {
+        let message = format!(
+            "{} has waited {} for a change of policy, and the wait does not end. Look for two \
+             commands or servers with different policies, or a clock that was wrong. To go ahead, \
+             run once with --accept-policy",
+            watched.name,
+            describe_duration(lasted)
+        );
+        pass.reporter
+            .problem(Some(assignment.place()), Failure::failed(message));
+    }
+    pass.watched.replace(Some(watched));
 }
 
 /// Forgets a busy snapshot that has gone, or is no longer to go.
@@ -83,13 +120,13 @@ pub(super) fn note_busy(pass: &Pass, in_use: &[&Condemned]) {
     }
     let condemned = still_busy.unwrap_or(first);
     let target = &condemned.order.target;
-    let busy = *record.busy.get_or_insert(Busy {
+    let busy = record.busy.get_or_insert(Busy {
         guid: target.guid(),
         since: now.into(),
     });
+    let lasted = busy.since.lasted(now);
     pass.remember(condemned.assignment, record);
 
-    let lasted = busy.since.age(now);
     if lasted > BUSY_PATIENCE {
         let message = format!(
             "{} has been in use for {}, and cannot go. Look for a zfs send that hangs, or a \
@@ -136,7 +173,7 @@ pub(super) async fn catch_up_audit_log(
          lose them. Free some space; the next pass then moves them",
         overflow.display()
     );
-    if since.get_or_insert(now.into()).age(now) > PATIENCE {
+    if since.get_or_insert(now.into()).lasted(now) > PATIENCE {
         return Err(Failure::failed(message));
     }
     pass.reporter.warn(None, "audit-log-waiting", message);

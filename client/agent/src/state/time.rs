@@ -16,6 +16,13 @@ impl Time {
         Duration::from_millis(milliseconds.try_into().unwrap_or(0))
     }
 
+    /// How long a trouble has lasted that began at this time. If a wrong clock put that in the
+    /// future, it is moved to now, since the trouble would otherwise stay hidden until then.
+    pub(crate) fn lasted(&mut self, now: DateTime<Utc>) -> Duration {
+        *self = (*self).min(now.into());
+        self.age(now)
+    }
+
     pub(crate) fn plus(self, duration: Duration) -> Self {
         let milliseconds = duration.as_millis().try_into().unwrap_or(i64::MAX);
         Self(self.0.saturating_add(milliseconds))
