@@ -202,6 +202,24 @@ fn no_dataset_gives_history_in_place_of_one_that_the_survey_missed() {
 }
 
 #[test]
+fn no_dataset_gives_history_in_place_of_one_whose_destroys_fail() {
+    let pool = stand_in_with(10);
+    pool.zfs("create tank/b");
+    for number in 1..=3 {
+        pool.snapshot(&format!("tank/b@s{number}"), (30 - number) * DAY);
+    }
+    pool.zfs(&format!("set standin:bytes={} tank/b", 10 * MIB));
+    pool.before_each_call(
+        "case \"$*\" in *-nvp*) ;; destroy*tank/b*) echo 'cannot destroy snapshots: permission denied' >&2; exit 1;; esac",
+    );
+    pool.coppice("prune tank -r --all-snapshots --policy latest99 --free-space 90M --minimum-policy latest1 --channel-programs false")
+        .run()
+        .exits(3)
+        .complains("gives up nothing until that is mended");
+    assert_eq!(count(&pool), 10);
+}
+
+#[test]
 fn a_dataset_that_is_left_out_new_or_gone_does_not_keep_the_others_from_giving() {
     for (keys, meanwhile) in [
         ("by_property: 'local:prune!=no'", "true"),

@@ -72,7 +72,6 @@ impl<'a> Lister<'a> {
                 Err(error) => {
                     pass.reporter
                         .problem(Some(assignment.place()), Failure::failed(error));
-                    // It may have been ticked off, if this is the second listing, for space.
                     pass.roll.borrow_mut().enter(&assignment.dataset);
                 }
             }

@@ -13,7 +13,7 @@ use super::{
 use crate::{
     failure::Failure,
     state::MemoryFile,
-    zfs::{BUSY, Destroyer, Order, Target, batches},
+    zfs::{BUSY, Destroyer, Order, Outcome, Target, batches},
 };
 
 /// Where a pass that holds the lock writes.
@@ -92,6 +92,11 @@ impl<'a> Reaper<'a> {
         for (condemned, outcome) in batch.iter().zip(&attempted.outcomes) {
             if *outcome == BUSY {
                 busy.push(condemned);
+            }
+            let has_failed = matches!(outcome, Outcome::Failed(_) | Outcome::Unknown(_));
+            if has_failed && condemned.order.target.kind() == Kind::Snapshot {
+                let dataset = &condemned.assignment.dataset;
+                self.pass.roll.borrow_mut().enter(dataset);
             }
             let outcome = Some(outcome);
             self.pass

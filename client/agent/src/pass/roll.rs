@@ -17,7 +17,7 @@ pub(super) struct Roll {
 }
 
 impl Roll {
-    /// It is yet to be dealt with.
+    /// It is yet to be dealt with, or has failed since.
     pub(super) fn enter(&mut self, dataset: &Dataset) {
         self.found.insert(dataset.clone(), false);
     }
