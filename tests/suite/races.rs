@@ -165,6 +165,23 @@ fn a_received_off_does_not_hide_a_pin_that_is_set_after_the_listing(pool: &Pool)
 }
 
 #[test]
+fn a_received_off_does_not_hide_a_pin_that_is_set_in_the_middle_of_a_batch_by_name() {
+    let pool = Pool::stand_in();
+    pool.create("tank/source", 2);
+    pool.shell(
+        "zfs set coppice:protect=off tank/source; zfs create tank/vault
+        for copy in a b; do zfs send -R tank/source@s2 | zfs recv -u tank/vault/$copy; done",
+    )
+    .exits(0);
+    pool.before_each_call("case $1 in destroy) zfs set coppice:protect=on tank/vault;; esac");
+    pool.coppice("prune tank/vault -r --policy latest1 --prefix s --channel-programs false")
+        .run()
+        .exits(0);
+    assert_eq!(pool.versions("tank/vault/a"), "@s2");
+    assert_eq!(pool.versions("tank/vault/b"), "@s1 @s2");
+}
+
+#[test]
 fn a_snapshot_that_goes_just_before_its_destroy_is_not_logged_as_destroyed() {
     for (snapshots, expected) in [(3, vec!["gone", "destroyed"]), (2, vec!["unknown"])] {
         let pool = Pool::stand_in();

@@ -11,29 +11,39 @@ use crate::zfs::{
     runner::Zfs,
 };
 
-/// Settles the snapshots whose own property hides a pin. It runs no command if none of them can.
+/// Settles the snapshots whose own property hides a pin, and gives the others. It runs no command if
+/// none of them can hide one.
 pub(super) async fn spare_hidden_pins<'o>(
     zfs: Zfs<'_>,
     snapshots: &[&'o Order],
     outcomes: &mut Outcomes<'o>,
-) -> Result<(), ZfsError> {
+) -> Result<Vec<&'o Order>, ZfsError> {
     let mut doubtful = snapshots.to_vec();
     doubtful.retain(|order| order.may_hide_a_pin);
     if doubtful.is_empty() {
-        return Ok(());
+        return Ok(snapshots.to_vec());
     }
     let listed = list_datasets(zfs, &doubtful).await?;
-    for order in doubtful {
+    let mut standing = Vec::new();
+    for &order in snapshots {
         // The check of the snapshot itself tells whether it has gone with its dataset.
         let has_vanished = listed
             .missing
             .iter()
             .any(|name| name == order.target.dataset());
-        if !has_vanished && let Some(outcome) = objection_of_dataset(order, &listed) {
-            outcomes.set(order, outcome);
+        if order.may_hide_a_pin
+            && !has_vanished
+            && let Some(outcome) = objection_of_dataset(order, &listed)
+        {
+            // After a program that failed, it may have been destroyed before it was pinned.
+            if !outcomes.is_unknown(order) {
+                outcomes.set(order, outcome);
+            }
+        } else {
+            standing.push(order);
         }
     }
-    Ok(())
+    Ok(standing)
 }
 
 /// The datasets of some orders, as they are now.

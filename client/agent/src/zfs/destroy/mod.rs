@@ -16,8 +16,8 @@ use std::collections::HashSet;
 use coppice_policy::Kind;
 
 pub(crate) use self::outcome::BUSY;
+use self::{dataset_pin::spare_hidden_pins, order::Outcomes, program::Support};
 pub use self::{order::Order, outcome::Outcome};
-use self::{order::Outcomes, program::Support};
 use super::{error::ZfsError, runner::Zfs};
 
 /// Bookmarks go one a command, and those that go at the same time share a transaction group.
@@ -75,15 +75,16 @@ impl<'a> Destroyer<'a> {
             .iter()
             .partition(|order| order.target.kind() == Kind::Snapshot);
 
-        dataset_pin::spare_hidden_pins(self.zfs, &snapshots, outcomes).await?;
-        snapshots.retain(|order| !outcomes.is_settled(order));
         for of_pool in snapshots.chunk_by(|a, b| a.target.pool() == b.target.pool()) {
             self.try_program(of_pool, outcomes).await?;
         }
         // Whatever no program has settled, even after an error, is checked again and destroyed by name.
         snapshots.retain(|order| !outcomes.is_settled(order));
         for of_dataset in snapshots.chunk_by(|a, b| a.target.dataset() == b.target.dataset()) {
-            by_name::destroy_snapshots(self.zfs, of_dataset, outcomes).await?;
+            let unpinned = spare_hidden_pins(self.zfs, of_dataset, outcomes).await?;
+            if !unpinned.is_empty() {
+                by_name::destroy_snapshots(self.zfs, &unpinned, outcomes).await?;
+            }
         }
         for group in bookmarks.chunks(CONCURRENT_BOOKMARKS) {
             by_name::destroy_bookmarks(self.zfs, group, outcomes).await?;
@@ -101,7 +102,13 @@ impl<'a> Destroyer<'a> {
         if !self.tries_programs || self.pools_without_programs.contains(pool) {
             return Ok(());
         }
-        if program::destroy_snapshots(self.zfs, pool, orders, outcomes).await? == Support::Lacking {
+        let unpinned = spare_hidden_pins(self.zfs, orders, outcomes).await?;
+        if unpinned.is_empty() {
+            return Ok(());
+        }
+        if program::destroy_snapshots(self.zfs, pool, &unpinned, outcomes).await?
+            == Support::Lacking
+        {
             self.pools_without_programs.insert(pool.to_owned());
         }
         Ok(())
