@@ -31,8 +31,10 @@ const HARMLESS_STARTS: [&str; 5] = [
     "could not create directory",
 ];
 
-/// How sudo begins to say that it has not run the command.
+// How each says that it has not run the command.
 const SUDO_REFUSES: &str = "sudo: a ";
+const SSH_REFUSES: &str = "permission denied (";
+const ZFS_REFUSES: &str = "permission denied";
 
 /// Phrases in lower case, and the failures that they mark. Of several causes, the first here counts.
 const KINDS: [(&str, ErrorKind); 8] = [
@@ -54,10 +56,7 @@ const REMEDIES: [(&str, &str); 4] = [
     ),
     ("i/o error", "See `zpool status -v`"),
     (SUDO_REFUSES, "Allow this command with NOPASSWD in sudoers"),
-    (
-        "permission denied (",
-        "Give ssh a key that needs no passphrase",
-    ),
+    (SSH_REFUSES, "Give ssh a key that needs no passphrase"),
 ];
 
 /// How a command ended, and what it printed.
@@ -99,10 +98,10 @@ impl Output {
             let what = format!("{label} failed ({})", printed.status);
             // A banner comes first, and would push the cause out of the message.
             let last_words = &said[said.len().saturating_sub(3)..];
-            Some(describe(&what, last_words, &printed.stderr))
+            Some(describe(&what, last_words, &printed.stderr, is_wrapped))
         } else if !complaints.is_empty() {
             let what = format!("{label} gave only part of its answer");
-            Some(describe(&what, &complaints, &printed.stderr))
+            Some(describe(&what, &complaints, &printed.stderr, is_wrapped))
         } else {
             None
         };
@@ -137,7 +136,7 @@ impl Output {
 
 fn is_complaint(line: &str, is_wrapped: bool) -> bool {
     let line = line.to_ascii_lowercase();
-    if is_harmless(&line) {
+    if HARMLESS_STARTS.iter().any(|start| line.starts_with(start)) {
         return false;
     }
     !is_wrapped
@@ -146,8 +145,8 @@ fn is_complaint(line: &str, is_wrapped: bool) -> bool {
 }
 
 /// Takes a line in lower case.
-fn is_harmless(line: &str) -> bool {
-    HARMLESS_STARTS.iter().any(|start| line.starts_with(start))
+fn is_refusal_to_run(line: &str) -> bool {
+    line.starts_with(SUDO_REFUSES) || line.contains(SSH_REFUSES) || line.starts_with(ZFS_REFUSES)
 }
 
 fn missing_name(line: &str) -> Option<String> {
@@ -157,7 +156,7 @@ fn missing_name(line: &str) -> Option<String> {
     is_missing.then(|| name.to_owned())
 }
 
-fn describe(what: &str, lines: &[&str], stderr: &str) -> ZfsError {
+fn describe(what: &str, lines: &[&str], stderr: &str, is_wrapped: bool) -> ZfsError {
     let mut message = what.to_owned();
     if !lines.is_empty() {
         message += ": ";
@@ -167,14 +166,14 @@ fn describe(what: &str, lines: &[&str], stderr: &str) -> ZfsError {
     if let Some((_, remedy)) = REMEDIES.iter().find(|(phrase, _)| stderr.contains(phrase)) {
         message = format!("{}. {remedy}", message.trim_end_matches('.'));
     }
-    ZfsError::new(kind_of_failure(&stderr), message)
+    ZfsError::new(kind_of_failure(&stderr, is_wrapped), message)
 }
 
 /// Takes standard error in lower case.
-fn kind_of_failure(stderr: &str) -> ErrorKind {
+fn kind_of_failure(stderr: &str, is_wrapped: bool) -> ErrorKind {
     let mut causes = Vec::new();
     for line in stderr.lines().map(str::trim) {
-        if !is_harmless(line) || line.starts_with(SUDO_REFUSES) {
+        if is_complaint(line, is_wrapped) || is_refusal_to_run(line) {
             causes.extend(phrase_of_cause(line));
         }
     }
@@ -235,6 +234,12 @@ mod tests {
             ("cannot destroy snapshots: pool is read-only", Forbidden),
             ("me@nas: permission denied (publickey).", Forbidden),
             ("sudo: a password is required", Forbidden),
+            (
+                "channel program execution failed:\npermission denied.",
+                Forbidden,
+            ),
+            ("bash: /home/x/.bashrc: permission denied", Other),
+            ("welcome. this system is read-only", Other),
             ("bad property list: invalid property 'x'", UnknownProperty),
             (
                 "cannot destroy snapshot tank/read-only@a: dataset is busy",
@@ -249,11 +254,11 @@ mod tests {
                 Other,
             ),
             (
-                "sudo: unable to open a log: read-only file system\nx: dataset is busy",
+                "sudo: unable to open a log: read-only file system\ncannot destroy x: dataset is busy",
                 Busy,
             ),
         ] {
-            assert_eq!(kind_of_failure(stderr), expected, "{stderr}");
+            assert_eq!(kind_of_failure(stderr, true), expected, "{stderr}");
         }
     }
 
