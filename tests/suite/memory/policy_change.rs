@@ -63,7 +63,7 @@ fn write_memory(pool: &Pool, memory: &str) {
 
 /// Moves every time in the memory, as if it had been written so many days ago.
 fn age_memory(pool: &Pool, days: i64) {
-    let time = Regex::new(r#"("(?:since|seen|at|ended|lastSuccess)":)(\d+)"#).unwrap();
+    let time = Regex::new(r#"("(?:since|seen|at|countedAt|ended|lastSuccess)":)(\d+)"#).unwrap();
     let memory = read_memory(pool).to_string();
     let aged = time.replace_all(&memory, |found: &Captures| {
         let milliseconds: i64 = found[2].parse().unwrap();
@@ -332,30 +332,38 @@ fn a_first_policy_that_the_brake_refuses_is_not_accepted() {
     assert_eq!(count(&pool), 30);
 }
 
+/// Runs a pass on each of five days, where it waits and is green, and gives that of the sixth.
+fn on_the_sixth_day(pool: &Pool, pass: impl Fn() -> Ran) -> Ran {
+    for _ in 0..5 {
+        pass().exits(0).prints("2 waiting");
+        age_memory(pool, 1);
+    }
+    pass()
+}
+
 #[test]
 fn a_wait_that_another_command_keeps_starting_again_turns_red() {
-    let pool = Pool::with_days(3);
-    let policy_for = |names: &str| format!("'keep: [{{type: last_n, count: 1, regex: ^{names}}}]'");
-    let both_in_turn = |flags: &str| {
-        with_delay(&pool, &policy_for("hourly")).exits(0);
-        with_delay(&pool, &format!("{} {flags}", policy_for("auto")))
-    };
-    for _ in 0..3 {
-        both_in_turn("").exits(0).prints("2 waiting");
-        age_memory(&pool, 3);
+    let only = |names: &str| format!("'keep: [{{type: last_n, count: 1, regex: ^{names}}}]'");
+    let for_space = "latest3 --free-space 1000T --minimum-policy latest1";
+    for (first, second) in [
+        (only("hourly"), only("auto")),
+        ("latest3".into(), "latest1".into()),
+        ("latest3".into(), for_space.into()),
+    ] {
+        let pool = Pool::with_days(3);
+        pool.zfs("set standin:bytes=10485760 tank/a");
+        let both_in_turn = || {
+            with_delay(&pool, &first).exits(0);
+            with_delay(&pool, &second)
+        };
+        on_the_sixth_day(&pool, both_in_turn).exits(1).complains(
+            "tank/a: its versions wait for a change of policy, and the wait does not end",
+        );
+        pool.coppice("status").run().exits(1);
+        assert_eq!(count(&pool), 3);
+        with_delay(&pool, &format!("{second} --accept-policy")).prints("2 destroyed");
+        assert!(read_memory(&pool)["waits"].is_null());
     }
-    both_in_turn("")
-        .exits(1)
-        .complains("tank/a@auto_000000 has waited 9 days");
-    pool.coppice("status")
-        .run()
-        .exits(1)
-        .prints("the wait does not end");
-    both_in_turn("--accept-policy")
-        .exits(0)
-        .prints("2 destroyed");
-    pool.snapshot("tank/a@auto_new", 0);
-    both_in_turn("").exits(0).prints("1 destroyed");
 }
 
 #[test]
@@ -364,10 +372,18 @@ fn a_wait_that_began_while_the_clock_was_years_ahead_turns_red() {
     with_delay(&pool, "latest3").exits(0);
     with_delay(&pool, "latest1").exits(0);
     age_memory(&pool, -3650);
-    with_delay(&pool, "latest1").exits(0).prints("2 waiting");
-    age_memory(&pool, 9);
-    with_delay(&pool, "latest1")
+    on_the_sixth_day(&pool, || with_delay(&pool, "latest1"))
         .exits(1)
         .complains("a clock that was wrong");
     assert_eq!(count(&pool), 3);
+}
+
+#[test]
+fn slips_that_are_reverted_and_lie_over_a_week_apart_do_not_add_up() {
+    let pool = Pool::with_days(3);
+    for _ in 0..7 {
+        with_delay(&pool, "latest3").exits(0);
+        with_delay(&pool, "latest1").exits(0).prints("2 waiting");
+        age_memory(&pool, 9);
+    }
 }

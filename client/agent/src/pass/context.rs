@@ -16,7 +16,7 @@ use super::{
 use crate::{
     clock::{Clock, SystemClock},
     service::Engine,
-    state::{Disk, Files, Memory, Owner, Record, Watched, checksum},
+    state::{Disk, Files, Memory, Owner, Record, checksum},
     zfs::{Processes, Runner, Zfs},
 };
 
@@ -62,8 +62,6 @@ pub(super) struct Pass<'a> {
     pub(super) must_save_memory: Cell<bool>,
     /// Of the datasets that have a free-space target.
     pub(super) roll: RefCell<Roll>,
-    /// The waiting version that the next pass will look for.
-    pub(super) watched: RefCell<Option<Watched>>,
     /// What the memory knows this pass's `zfs` command by.
     pub(super) zfs_checksum: u32,
     command_checksum: u32,
@@ -89,7 +87,6 @@ impl<'a> Pass<'a> {
             memory: RefCell::default(),
             must_save_memory: Cell::new(false),
             roll: RefCell::default(),
-            watched: RefCell::default(),
             zfs_checksum: checksum(settings.zfs.command.to_string().as_bytes()),
             command_checksum: checksum(settings.command.as_bytes()),
             cache: surroundings.cache,

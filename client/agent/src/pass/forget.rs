@@ -70,6 +70,10 @@ pub(super) fn forget_unused(memory: &mut Memory, now: DateTime<Utc>) {
     }
     memory.datasets.retain(|_, records| !records.is_empty());
     memory.passes.retain(|_, pass| !pass.is_abandoned(now));
+    let datasets = &memory.datasets;
+    memory
+        .waits
+        .retain(|name, wait| datasets.contains_key(name) && !wait.is_over(now));
 
     let mut in_use = BTreeSet::new();
     for record in memory.datasets.values().flatten() {

@@ -221,10 +221,13 @@ impl<'a> Judge<'a> {
 
         match *standing {
             Standing::Waiting { until, .. } => {
-                self.pass.reporter.waiting(assignment, &waiting, until);
-                lasting::note_waiting(self.pass, assignment, &waiting);
+                lasting::note_waiting(self.pass, assignment, &waiting, until);
             }
-            _ => policy_change::accept(&mut record.policy, &opinions.policy),
+            Standing::Due { .. } => {
+                policy_change::accept(&mut record.policy, &opinions.policy);
+                lasting::forget_wait(self.pass, assignment);
+            }
+            Standing::Unchanged => {}
         }
         self.report_decided(assignment, response);
         let condemned = orders.into_iter().map(|(order, verdict)| Condemned {

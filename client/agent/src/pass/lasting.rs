@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     failure::Failure,
-    state::{AuditFile, Busy, Record, Watched},
+    state::{AuditFile, Busy, LongWait, Record, Time},
 };
 
 const HOUR: Duration = Duration::from_secs(3600);
@@ -24,7 +24,7 @@ const BUSY_PATIENCE: Duration = HOUR;
 /// After so long, a warning that someone should have acted on turns red.
 const PATIENCE: Duration = HOUR.saturating_mul(24);
 /// A policy may be edited several times in a row, and each edit starts its wait again.
-const TIME_FOR_MORE_EDITS: Duration = HOUR.saturating_mul(7 * 24);
+const MOST_DELAYS: u32 = 5;
 /// ZFS frees space in the background, so room may come some seconds after the last destroy.
 const SECONDS_TO_WAIT_FOR_ROOM: u32 = 15;
 
@@ -60,38 +60,49 @@ pub(super) fn check_doubt(
     Ok(())
 }
 
-/// Takes the versions of a dataset that wait for a change of policy, and fails the pass if one has
-/// waited far beyond the delay.
-pub(super) fn note_waiting(pass: &Pass, assignment: &Assignment, waiting: &[&str]) {
-    let now = pass.clock.now();
-    let Some(&first) = waiting.first().filter(|_| !assignment.job.dry_run) else {
+/// Tells of the versions of a dataset that wait for a change of policy, and fails the pass if that
+/// has gone on for several times the delay.
+pub(super) fn note_waiting(pass: &Pass, assignment: &Assignment, waiting: &[&str], until: Time) {
+    pass.reporter.waiting(assignment, waiting, until);
+    if waiting.is_empty() || assignment.job.dry_run {
         return;
-    };
-    let memory = pass.memory.borrow();
-    let last_pass = memory.passes.get(&pass.settings.command);
-    let earlier = last_pass.and_then(|last| last.watched.clone());
-    let Some(mut watched) = earlier.filter(|each| waiting.contains(&each.name.as_str())) else {
-        pass.watched.borrow_mut().get_or_insert_with(|| Watched {
-            name: first.to_owned(),
-            since: now.into(),
-        });
-        return;
-    };
-
-    let lasted = watched.since.lasted(now);
-    let delay = assignment.job.policy_change_delay;
-    if lasted > delay.saturating_add(TIME_FOR_MORE_EDITS) {
-        let message = format!(
-            "{} has waited {} for a change of policy, and the wait does not end. Look for two \
-             commands or servers with different policies, or a clock that was wrong. To go ahead, \
-             run once with --accept-policy",
-            watched.name,
-            describe_duration(lasted)
-        );
+    }
+    if count_delays(pass, assignment) >= MOST_DELAYS {
+        let message = "its versions wait for a change of policy, and the wait does not end. Look for \
+                       two commands or servers with different policies, or a clock that was wrong. \
+                       To go ahead, run once with --accept-policy";
         pass.reporter
             .problem(Some(assignment.place()), Failure::failed(message));
     }
-    pass.watched.replace(Some(watched));
+}
+
+/// One pass adds at most one, so that a jump of the clock raises no alarm.
+fn count_delays(pass: &Pass, assignment: &Assignment) -> u32 {
+    let now = pass.clock.now();
+    let fresh = LongWait {
+        delays: 0,
+        counted_at: now.into(),
+        seen: now.into(),
+    };
+    let waits = &mut pass.memory.borrow_mut().waits;
+    let wait = waits.entry(assignment.dataset.to_string()).or_insert(fresh);
+    if wait.is_over(now) {
+        *wait = fresh;
+    }
+    if wait.counted_at.lasted(now) >= assignment.job.policy_change_delay.max(PATIENCE) {
+        wait.delays = wait.delays.saturating_add(1);
+        wait.counted_at = now.into();
+    }
+    wait.seen = now.into();
+    wait.delays
+}
+
+/// A change of the dataset's policy has been accepted.
+pub(super) fn forget_wait(pass: &Pass, assignment: &Assignment) {
+    if !assignment.job.dry_run {
+        let waits = &mut pass.memory.borrow_mut().waits;
+        waits.remove(assignment.dataset.as_str());
+    }
 }
 
 /// Forgets a busy snapshot that has gone, or is no longer to go.

@@ -78,7 +78,6 @@ fn sum_up(pass: &Pass) -> LastPass {
         notices: notices.stored,
         more_notices: notices.left_out,
         interval: pass.settings.interval.map(|interval| interval.as_secs()),
-        watched: pass.watched.take(),
         ..LastPass::default()
     }
 }

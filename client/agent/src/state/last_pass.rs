@@ -43,16 +43,6 @@ pub struct LastPass {
     pub(crate) last_gap: Option<u64>,
     /// The seconds between passes, once two gaps in a row have been alike, as cron's are.
     pub(crate) rhythm: Option<u64>,
-    /// One of those that wait, by which a wait that never ends is noticed.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) watched: Option<Watched>,
-}
-
-/// A version that has waited for a change of policy in every pass of a command since some time.
-#[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Watched {
-    pub(crate) name: String,
-    pub(crate) since: Time,
 }
 
 /// Something that waits or is wrong.

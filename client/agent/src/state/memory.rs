@@ -4,12 +4,13 @@
 
 use std::{collections::BTreeMap, path::PathBuf};
 
+use chrono::{DateTime, Utc};
 use coppice_policy::{Dialect, Policy};
 use serde::{Deserialize, Serialize};
 
 use super::{
     last_pass::LastPass,
-    record::{Owner, PolicyId, Record},
+    record::{LONGEST_TURN, Owner, PolicyId, Record},
     time::Time,
 };
 
@@ -35,6 +36,10 @@ pub struct Memory {
     /// The limits for which history has been given up of late, by their dataset.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) given_up: BTreeMap<String, GivenUp>,
+    /// The datasets of which versions have waited for a change of policy of late. This is no part of
+    /// a record, since commands that take turns replace each other's.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) waits: BTreeMap<String, LongWait>,
     /// Since when records of the audit log have waited for room.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) audit_waiting_since: Option<Time>,
@@ -55,6 +60,25 @@ pub(crate) struct StoredPolicy {
     /// The free-space target, if this is a minimum policy.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub(crate) free_space: String,
+}
+
+/// For how long versions of a dataset have waited, however often their wait began again.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct LongWait {
+    /// How many times the delay has passed.
+    pub(crate) delays: u32,
+    /// When it last did, or when the first version waited.
+    pub(crate) counted_at: Time,
+    /// When a version last waited.
+    pub(crate) seen: Time,
+}
+
+impl LongWait {
+    /// A revert cannot be told from another command's turn, until the change fails to come back.
+    pub(crate) fn is_over(&self, now: DateTime<Utc>) -> bool {
+        self.seen.age(now) > LONGEST_TURN
+    }
 }
 
 /// A step that freed far less than ZFS promised.
@@ -130,8 +154,6 @@ fn reads_alike(first: &str, second: &str) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use chrono::DateTime;
-
     use super::*;
 
     fn record(policy_scope: u32, day: i64) -> Record {

@@ -27,8 +27,7 @@ pub use self::{
 pub(crate) use self::{
     audit_file::AuditFile,
     directory::checksum,
-    last_pass::Watched,
     lock::{Lock, LockError},
-    memory::{GivenUp, Stall, StoredPolicy},
+    memory::{GivenUp, LongWait, Stall, StoredPolicy},
     record::{Acceptance, Busy, Change, Common, History, KnownPeer, Loss, Owner, PolicyId, Record},
 };

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::time::Time;
 
 /// Two commands that take turns on a dataset each run at least this often.
-const LONGEST_TURN: Duration = Duration::from_secs(8 * 24 * 3600);
+pub(super) const LONGEST_TURN: Duration = Duration::from_secs(8 * 24 * 3600);
 
 /// What is remembered of one dataset in one scope.
 #[derive(Clone, Default, Serialize, Deserialize)]

@@ -1,6 +1,6 @@
 //! No false alarm: each refusal and failure has a cause, and a host with no fault is always green.
 
-use super::view::View;
+use super::{view::View, wait::Restraint};
 use crate::simulation::{
     observed::{Complaint, Observed},
     setup::Setup,
@@ -69,8 +69,13 @@ fn cause_of(view: &View, complaint: &Complaint, is_unsettled: bool) -> Option<&'
         let unwanted = view.unwanted(&view.terms, view.hopeful_moment());
         unwanted.iter().any(|version| view.is_too_young(version))
     };
+    let mut restraints = view.restraints.iter().chain(&view.space_restraints);
+    let may_wait = restraints.any(|it| *it != Restraint::None);
     match complaint.check {
         "failed" if view.before().is_damaged => Some("a partial listing"),
+        "failed" if complaint.message.contains("the wait does not end") && may_wait => {
+            Some("a wait that does not end")
+        }
         "replica" if view.peers.iter().any(|it| it.is_overdue) => Some("a disk away for too long"),
         "replica" if view.may_be_in_doubt() => Some("a replica in doubt"),
         "replica" if has_lost_zfs(view.setup, view.pass) => Some("a pool that left"),

@@ -10,6 +10,7 @@ use crate::{
         asker::Asker,
         assignment::Assignment,
         context::Pass,
+        lasting,
         policy_change::{self, Standing},
     },
     state::{Acceptance, PolicyId, Record},
@@ -61,6 +62,7 @@ impl<'a> Donor<'a> {
         let standing = policy_change::review(pass, assignment.job, acceptance, &terms);
         if let Standing::Due { .. } = standing {
             policy_change::accept(acceptance, &terms);
+            lasting::forget_wait(pass, assignment);
         }
         Ok(Some(Self {
             assignment,

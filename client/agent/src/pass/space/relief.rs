@@ -16,6 +16,7 @@ use crate::{
         asker::Asker,
         context::Pass,
         job::{Job, best_jobs},
+        lasting,
         lister::Lister,
         policy_change::Standing,
         problem::{Check, Problem, Refusal},
@@ -122,9 +123,7 @@ impl<'a> Relief<'_, 'a> {
             if let Standing::Waiting { until, .. } = source.donor.standing {
                 let going = source.offer.expendable[..share.count].iter();
                 let names: Vec<&str> = going.map(|each| each.order.target.name()).collect();
-                self.pass
-                    .reporter
-                    .waiting(source.donor.assignment, &names, until);
+                lasting::note_waiting(self.pass, source.donor.assignment, &names, until);
             }
         }
         Ok(())
