@@ -28,7 +28,7 @@ pub fn rulings<'a>(
 ) -> Result<Vec<Ruling<'a>>, String> {
     let keep: Vec<_> = response.keep().collect();
     let destroy: Vec<_> = response.destroy().collect();
-    let positions = positions_among(
+    let positions = positions(
         (0..).map_while(|index| inventory.identity(index)),
         keep.iter().map(|verdict| verdict.identity()),
         destroy.iter().map(|verdict| verdict.identity()),
@@ -47,20 +47,9 @@ pub fn rulings<'a>(
 }
 
 /// The position of each version that was sent; or how the response fails to have each exactly once.
-pub(crate) fn positions(
-    sent: &[Identity],
-    keep: &[Identity],
-    destroy: &[Identity],
-) -> Result<Vec<Position>, String> {
-    positions_among(
-        sent.iter().copied(),
-        keep.iter().copied(),
-        destroy.iter().copied(),
-    )
-}
-
-/// Collects the identities only if they are out of order: a million take 80 MB.
-fn positions_among<'a>(
+///
+/// It collects the identities only if they are out of order: a million take 80 MB.
+pub(crate) fn positions<'a>(
     sent: impl Iterator<Item = Identity<'a>> + Clone,
     keep: impl Iterator<Item = Identity<'a>> + Clone,
     destroy: impl Iterator<Item = Identity<'a>> + Clone,

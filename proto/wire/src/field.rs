@@ -67,7 +67,7 @@ pub(crate) fn take_field_with_encoding<'a>(
 }
 
 /// Each encoded message in the field `number`, up to the end or to what is malformed.
-pub(crate) fn messages_in(mut message: &[u8], number: u32) -> impl Iterator<Item = &[u8]> {
+pub(crate) fn messages_in(mut message: &[u8], number: u32) -> impl Iterator<Item = &[u8]> + Clone {
     std::iter::from_fn(move || {
         loop {
             let field = take_field(&mut message)?;

@@ -60,7 +60,7 @@ impl LeanResponse {
     }
 
     /// Which versions stay. One that cannot be read has an empty name, as no version has.
-    pub fn kept_identities(&self) -> impl Iterator<Item = Identity<'_>> {
+    pub fn kept_identities(&self) -> impl Iterator<Item = Identity<'_>> + Clone {
         messages_in(&self.message, KEEP).map(read_identity)
     }
 

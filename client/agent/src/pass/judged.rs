@@ -98,14 +98,13 @@ pub(super) fn pair_up<'a>(
 }
 
 fn find_positions(listing: &Listing, response: &LeanResponse) -> Result<Vec<Position>, Refusal> {
-    let sent: Vec<_> = listing
+    let sent = listing
         .rows
         .iter()
-        .map(|row| (listing.name(row), "", row.kind))
-        .collect();
-    let keep: Vec<_> = response.kept_identities().collect();
-    let destroy: Vec<_> = response.rest.destroy.iter().map(identity).collect();
-    positions(&sent, &keep, &destroy).map_err(|message| Refusal::new(Check::Answer, message))
+        .map(|row| (listing.name(row), "", row.kind));
+    let keep = response.kept_identities();
+    let destroy = response.rest.destroy.iter().map(identity);
+    positions(sent, keep, destroy).map_err(|message| Refusal::new(Check::Answer, message))
 }
 
 /// What a policy does with a version. The later ones keep it more firmly.
