@@ -77,7 +77,13 @@ pub(super) fn whole_lines(text: &str) -> Result<impl Iterator<Item = &str>, ZfsE
             "zfs list broke off in the middle of a line",
         ));
     }
-    Ok(text.split_inclusive('\n'))
+    let mut start = 0;
+    let lines = memchr::memchr_iter(b'\n', text.as_bytes()).map(move |end| {
+        let line = &text[start..=end];
+        start = end + 1;
+        line
+    });
+    Ok(lines)
 }
 
 /// A line without its end, which through a terminal is CRLF.
@@ -94,8 +100,7 @@ pub(super) struct Cells<'a> {
 impl<'a> Cells<'a> {
     /// Takes the next cell, unless it is the last.
     pub(super) fn text(&mut self) -> Option<&'a str> {
-        // Cells are short, so a plain loop is faster than `split_once`.
-        let end = self.rest.bytes().position(|byte| byte == b'\t')?;
+        let end = memchr::memchr(b'\t', self.rest.as_bytes())?;
         let cell = &self.rest[..end];
         self.rest = &self.rest[end + 1..];
         Some(cell)
