@@ -14,6 +14,7 @@ use super::{
     judged::{self, Judged, Keeping},
     lasting,
     lister::Listed,
+    long_wait,
     policy_change::{self, Standing},
     problem::{Check, Problem, Refusal},
     report::{Condemned, Event},
@@ -221,11 +222,11 @@ impl<'a> Judge<'a> {
 
         match *standing {
             Standing::Waiting { until, .. } => {
-                lasting::note_waiting(self.pass, assignment, &waiting, until);
+                long_wait::note_waiting(self.pass, assignment, &waiting, until);
             }
             Standing::Due { .. } => {
                 policy_change::accept(&mut record.policy, &opinions.policy);
-                lasting::forget_wait(self.pass, assignment);
+                long_wait::forget_wait(self.pass, assignment);
             }
             Standing::Unchanged => {}
         }

@@ -5,7 +5,6 @@ use std::time::Duration;
 use coppice_policy::describe_duration;
 
 use super::{
-    assignment::Assignment,
     context::Pass,
     judged::Judged,
     lister::Listed,
@@ -15,16 +14,14 @@ use super::{
 };
 use crate::{
     failure::Failure,
-    state::{AuditFile, Busy, LongWait, Record, Time},
+    state::{AuditFile, Busy, Record},
 };
 
 const HOUR: Duration = Duration::from_secs(3600);
 /// A snapshot that has been in use for so long draws a warning.
 const BUSY_PATIENCE: Duration = HOUR;
 /// After so long, a warning that someone should have acted on turns red.
-const PATIENCE: Duration = HOUR.saturating_mul(24);
-/// A policy may be edited several times in a row, and each edit starts its wait again.
-const MOST_DELAYS: u32 = 5;
+pub(super) const PATIENCE: Duration = HOUR.saturating_mul(24);
 /// ZFS frees space in the background, so room may come some seconds after the last destroy.
 const SECONDS_TO_WAIT_FOR_ROOM: u32 = 15;
 
@@ -58,51 +55,6 @@ pub(super) fn check_doubt(
     pass.reporter
         .warn(dataset, "replica-in-doubt", message.clone());
     Ok(())
-}
-
-/// Tells of the versions of a dataset that wait for a change of policy, and fails the pass if that
-/// has gone on for several times the delay.
-pub(super) fn note_waiting(pass: &Pass, assignment: &Assignment, waiting: &[&str], until: Time) {
-    pass.reporter.waiting(assignment, waiting, until);
-    if waiting.is_empty() || assignment.job.dry_run {
-        return;
-    }
-    if count_delays(pass, assignment) >= MOST_DELAYS {
-        let message = "its versions wait for a change of policy, and the wait does not end. Look for \
-                       two commands or servers with different policies, or a clock that was wrong. \
-                       To go ahead, run once with --accept-policy";
-        pass.reporter
-            .problem(Some(assignment.place()), Failure::failed(message));
-    }
-}
-
-/// One pass adds at most one, so that a jump of the clock raises no alarm.
-fn count_delays(pass: &Pass, assignment: &Assignment) -> u32 {
-    let now = pass.clock.now();
-    let fresh = LongWait {
-        delays: 0,
-        counted_at: now.into(),
-        seen: now.into(),
-    };
-    let waits = &mut pass.memory.borrow_mut().waits;
-    let wait = waits.entry(assignment.dataset.to_string()).or_insert(fresh);
-    if wait.is_over(now) {
-        *wait = fresh;
-    }
-    if wait.counted_at.lasted(now) >= assignment.job.policy_change_delay.max(PATIENCE) {
-        wait.delays = wait.delays.saturating_add(1);
-        wait.counted_at = now.into();
-    }
-    wait.seen = now.into();
-    wait.delays
-}
-
-/// A change of the dataset's policy has been accepted.
-pub(super) fn forget_wait(pass: &Pass, assignment: &Assignment) {
-    if !assignment.job.dry_run {
-        let waits = &mut pass.memory.borrow_mut().waits;
-        waits.remove(assignment.dataset.as_str());
-    }
 }
 
 /// Forgets a busy snapshot that has gone, or is no longer to go.

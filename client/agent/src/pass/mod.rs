@@ -17,6 +17,7 @@ mod judge;
 mod judged;
 mod lasting;
 mod lister;
+mod long_wait;
 mod notices;
 mod pace;
 mod pattern;

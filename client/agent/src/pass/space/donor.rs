@@ -10,7 +10,7 @@ use crate::{
         asker::Asker,
         assignment::Assignment,
         context::Pass,
-        lasting,
+        long_wait,
         policy_change::{self, Standing},
     },
     state::{Acceptance, PolicyId, Record},
@@ -62,7 +62,7 @@ impl<'a> Donor<'a> {
         let standing = policy_change::review(pass, assignment.job, acceptance, &terms);
         if let Standing::Due { .. } = standing {
             policy_change::accept(acceptance, &terms);
-            lasting::forget_wait(pass, assignment);
+            long_wait::forget_wait(pass, assignment);
         }
         Ok(Some(Self {
             assignment,

@@ -16,8 +16,8 @@ use crate::{
         asker::Asker,
         context::Pass,
         job::{Job, best_jobs},
-        lasting,
         lister::Lister,
+        long_wait,
         policy_change::Standing,
         problem::{Check, Problem, Refusal},
         reaper::Reaper,
@@ -123,7 +123,7 @@ impl<'a> Relief<'_, 'a> {
             if let Standing::Waiting { until, .. } = source.donor.standing {
                 let going = source.offer.expendable[..share.count].iter();
                 let names: Vec<&str> = going.map(|each| each.order.target.name()).collect();
-                lasting::note_waiting(self.pass, source.donor.assignment, &names, until);
+                long_wait::note_waiting(self.pass, source.donor.assignment, &names, until);
             }
         }
         Ok(())
