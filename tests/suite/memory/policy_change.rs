@@ -387,3 +387,42 @@ fn slips_that_are_reverted_and_lie_over_a_week_apart_do_not_add_up() {
         age_memory(&pool, 9);
     }
 }
+
+#[test]
+fn a_target_that_another_command_accepts_does_not_end_the_count_for_a_policy() {
+    let pool = Pool::with_days(3);
+    let both_in_turn = || {
+        prune(
+            &pool,
+            "--policy latest3 --free-space 1M --minimum-policy latest2",
+        )
+        .exits(0);
+        with_delay(&pool, "latest1")
+    };
+    on_the_sixth_day(&pool, both_in_turn)
+        .exits(1)
+        .complains("the wait does not end");
+}
+
+#[test]
+fn a_new_wait_does_not_inherit_the_count_of_another_scope_or_of_one_that_was_mended() {
+    let pool = Pool::with_days(3);
+    days_ago(&pool, "tank/a", 0..3);
+    let with_prefix = |prefix: &str, policy: &str| {
+        let flags = format!("--prefix {prefix} --policy-change-delay 24h --policy {policy}");
+        pool.coppice(&format!("prune tank/a {flags}")).run()
+    };
+    let both_in_turn = || {
+        with_prefix("auto", "latest3").exits(0);
+        with_prefix("auto", "latest1")
+    };
+    on_the_sixth_day(&pool, both_in_turn).exits(1);
+
+    with_prefix("d", "latest3").exits(0);
+    with_prefix("d", "latest2").exits(0).prints("1 waiting");
+    with_prefix("d", "latest2 --accept-policy").exits(0);
+    both_in_turn().exits(1);
+
+    with_prefix("auto", "latest3 --accept-policy").exits(0);
+    with_prefix("auto", "latest2").exits(0).prints("1 waiting");
+}

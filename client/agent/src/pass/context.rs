@@ -99,15 +99,13 @@ impl<'a> Pass<'a> {
     /// What earlier passes have left about a dataset.
     pub(super) fn recall(&self, assignment: &Assignment) -> Record {
         let job = assignment.job;
-        let adjustments = &job.retention.adjustments;
-        let stated_scope = format!("{}\n{}", adjustments.prefix, adjustments.pattern);
         let has_a_name = self.settings.caller != Caller::Prune;
         let owner = Owner {
             guid: assignment.state.guid,
             zfs: self.zfs_checksum,
             command: self.command_checksum,
             job: has_a_name.then(|| checksum(job.name.as_bytes())),
-            stated_scope: checksum(stated_scope.as_bytes()),
+            stated_scope: checksum(job.stated_scope().as_bytes()),
             policy_scope: checksum(job.retention.scope_in_policy().as_bytes()),
         };
         self.memory

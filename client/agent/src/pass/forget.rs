@@ -70,10 +70,13 @@ pub(super) fn forget_unused(memory: &mut Memory, now: DateTime<Utc>) {
     }
     memory.datasets.retain(|_, records| !records.is_empty());
     memory.passes.retain(|_, pass| !pass.is_abandoned(now));
+    for waits in memory.waits.values_mut() {
+        waits.retain(|_, wait| !wait.is_over(now));
+    }
     let datasets = &memory.datasets;
     memory
         .waits
-        .retain(|name, wait| datasets.contains_key(name) && !wait.is_over(now));
+        .retain(|name, waits| datasets.contains_key(name) && !waits.is_empty());
 
     let mut in_use = BTreeSet::new();
     for record in memory.datasets.values().flatten() {

@@ -91,6 +91,12 @@ pub struct Job {
 }
 
 impl Job {
+    /// The scope that flags or keys state, as the memory compares it.
+    pub(super) fn stated_scope(&self) -> String {
+        let adjustments = &self.retention.adjustments;
+        format!("{}\n{}", adjustments.prefix, adjustments.pattern)
+    }
+
     /// How closely its best pattern fits a dataset, excluded or not.
     pub(super) fn fit(&self, dataset: &Dataset) -> Option<Specificity> {
         self.datasets

@@ -14,7 +14,7 @@ use super::{
     judged::{self, Judged, Keeping},
     lasting,
     lister::Listed,
-    long_wait,
+    long_wait::{self, Subject},
     policy_change::{self, Standing},
     problem::{Check, Problem, Refusal},
     report::{Condemned, Event},
@@ -222,14 +222,14 @@ impl<'a> Judge<'a> {
 
         match *standing {
             Standing::Waiting { until, .. } => {
-                long_wait::note_waiting(self.pass, assignment, &waiting, until);
+                long_wait::note_waiting(self.pass, assignment, Subject::Policy, &waiting, until);
             }
             Standing::Due { .. } => {
                 policy_change::accept(&mut record.policy, &opinions.policy);
-                long_wait::forget_wait(self.pass, assignment);
             }
             Standing::Unchanged => {}
         }
+        long_wait::forget_if_accepted(self.pass, assignment, Subject::Policy, standing);
         self.report_decided(assignment, response);
         let condemned = orders.into_iter().map(|(order, verdict)| Condemned {
             job: assignment.job,

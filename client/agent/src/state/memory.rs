@@ -36,10 +36,10 @@ pub struct Memory {
     /// The limits for which history has been given up of late, by their dataset.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) given_up: BTreeMap<String, GivenUp>,
-    /// The datasets of which versions have waited for a change of policy of late. This is no part of
-    /// a record, since commands that take turns replace each other's.
+    /// The recent waits for a change of policy, by dataset and then by a checksum of whose they are.
+    /// They are no part of a record, since commands that take turns replace each other's.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    pub(crate) waits: BTreeMap<String, LongWait>,
+    pub(crate) waits: BTreeMap<String, BTreeMap<u32, LongWait>>,
     /// Since when records of the audit log have waited for room.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) audit_waiting_since: Option<Time>,

@@ -10,7 +10,7 @@ use crate::{
         asker::Asker,
         assignment::Assignment,
         context::Pass,
-        long_wait,
+        long_wait::{self, Subject},
         policy_change::{self, Standing},
     },
     state::{Acceptance, PolicyId, Record},
@@ -62,8 +62,8 @@ impl<'a> Donor<'a> {
         let standing = policy_change::review(pass, assignment.job, acceptance, &terms);
         if let Standing::Due { .. } = standing {
             policy_change::accept(acceptance, &terms);
-            long_wait::forget_wait(pass, assignment);
         }
+        long_wait::forget_if_accepted(pass, assignment, Subject::Target, &standing);
         Ok(Some(Self {
             assignment,
             target,

@@ -17,7 +17,7 @@ use crate::{
         context::Pass,
         job::{Job, best_jobs},
         lister::Lister,
-        long_wait,
+        long_wait::{self, Subject},
         policy_change::Standing,
         problem::{Check, Problem, Refusal},
         reaper::Reaper,
@@ -123,7 +123,8 @@ impl<'a> Relief<'_, 'a> {
             if let Standing::Waiting { until, .. } = source.donor.standing {
                 let going = source.offer.expendable[..share.count].iter();
                 let names: Vec<&str> = going.map(|each| each.order.target.name()).collect();
-                long_wait::note_waiting(self.pass, source.donor.assignment, &names, until);
+                let assignment = source.donor.assignment;
+                long_wait::note_waiting(self.pass, assignment, Subject::Target, &names, until);
             }
         }
         Ok(())
