@@ -426,3 +426,18 @@ fn a_new_wait_does_not_inherit_the_count_of_another_scope_or_of_one_that_was_men
     with_prefix("auto", "latest3 --accept-policy").exits(0);
     with_prefix("auto", "latest2").exits(0).prints("1 waiting");
 }
+
+#[test]
+fn a_wait_that_does_not_end_turns_red_for_a_monthly_job_too() {
+    let pool = Pool::with_days(3);
+    with_delay(&pool, "latest3").exits(0);
+    with_delay(&pool, "latest1").exits(0);
+    age_memory(&pool, -3650);
+    for _ in 0..5 {
+        with_delay(&pool, "latest1").exits(0).prints("2 waiting");
+        age_memory(&pool, 31);
+    }
+    with_delay(&pool, "latest1")
+        .exits(1)
+        .complains("the wait does not end");
+}

@@ -12,6 +12,8 @@ use crate::{
 
 /// What no pass has touched for so long is forgotten. It outlasts a yearly job.
 const LONGEST: Duration = Duration::from_secs(400 * 24 * 3600);
+/// The count of a wait is forgotten when nothing has waited for so long. It outlasts a monthly job.
+const WAIT_MATTERS_FOR: Duration = Duration::from_secs(35 * 24 * 3600);
 /// Two disks that take turns can have datasets of the same name.
 const MOST_DATASETS_OF_A_NAME: usize = 2;
 
@@ -71,7 +73,7 @@ pub(super) fn forget_unused(memory: &mut Memory, now: DateTime<Utc>) {
     memory.datasets.retain(|_, records| !records.is_empty());
     memory.passes.retain(|_, pass| !pass.is_abandoned(now));
     for waits in memory.waits.values_mut() {
-        waits.retain(|_, wait| !wait.is_over(now));
+        waits.retain(|_, wait| wait.seen.age(now) < WAIT_MATTERS_FOR);
     }
     let datasets = &memory.datasets;
     memory

@@ -47,12 +47,18 @@ fn count_delays(pass: &Pass, assignment: &Assignment, subject: Subject) -> u32 {
         counted_at: now.into(),
         seen: now.into(),
     };
-    let waits = &mut pass.memory.borrow_mut().waits;
-    let of_dataset = waits.entry(assignment.dataset.to_string()).or_default();
+    let mut memory = pass.memory.borrow_mut();
+    // The time since the last pass does not show that nothing waited: a job may run only monthly.
+    let last_pass = memory.passes.get(&pass.settings.command);
+    let last_looked = last_pass.map_or(now, |last| last.ended.to_utc());
+    let of_dataset = memory
+        .waits
+        .entry(assignment.dataset.to_string())
+        .or_default();
     let wait = of_dataset
         .entry(key(pass, assignment, subject))
         .or_insert(fresh);
-    if wait.is_over(now) {
+    if wait.is_over(last_looked) {
         *wait = fresh;
     }
     if wait.counted_at.lasted(now) >= assignment.job.policy_change_delay.max(PATIENCE) {
