@@ -30,8 +30,8 @@ impl Series {
     }
 
     fn is_written_as(&self, dataset: &str, version: &Version) -> bool {
-        self.dataset == dataset
-            && self.host == version.host
+        is_same_text(&self.dataset, dataset)
+            && is_same_text(&self.host, version.host)
             && self.paths == version.paths
             && self.tags == version.tags
     }
@@ -46,6 +46,15 @@ impl Series {
         let text_costs = texts.map(|text| 2 * size_of::<String>() + text.len());
         FIXED_COST + text_costs.sum::<usize>()
     }
+}
+
+/// As `==`, which hands even empty texts to `memcmp`. They point at no memory, and with AVX-512 that
+/// can take longer than all the rest of adding a version.
+fn is_same_text(first: &str, second: &str) -> bool {
+    if first.is_empty() {
+        return second.is_empty();
+    }
+    first == second
 }
 
 /// Distinct series, known by their index.
