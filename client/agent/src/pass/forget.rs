@@ -60,9 +60,7 @@ pub(super) fn forget_old(memory: &mut Memory, now: DateTime<Utc>) {
         .replicas_seen
         .retain(|_, seen| seen.age(then) < LONGEST);
     memory.audit_logs.retain(|_, used| used.age(then) < LONGEST);
-    memory
-        .stalls
-        .retain(|_, stall| stall.at.age(then) < LONGEST);
+    memory.space.forget_old(|time| time.age(then) < LONGEST);
 }
 
 /// Forgets the commands that no longer run, and the policies that no dataset has any more.

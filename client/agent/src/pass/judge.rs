@@ -3,7 +3,6 @@
 use std::cell::RefCell;
 
 use coppice_engine::sentences;
-use coppice_policy::Kind;
 use coppice_wire::LeanResponse;
 
 use super::{
@@ -18,7 +17,7 @@ use super::{
     policy_change::{self, Standing},
     problem::{Check, Problem, Refusal},
     report::{Condemned, Event},
-    space::{Donor, Pruned},
+    space::{self, Donor, Pruning},
     veto,
 };
 use crate::{
@@ -137,10 +136,14 @@ impl<'a> Judge<'a> {
             by_old,
         };
         let checked = self.check(listed, &opinions, &mut record);
-        if let Ok(condemned) = &checked {
-            self.enlist_for_space(assignment, opinions, condemned, &mut record)
-                .await;
-        }
+        let pruning = Pruning {
+            listed,
+            policy: opinions.policy,
+            standing: opinions.standing,
+            result: checked.as_deref(),
+        };
+        let donor = space::enlist(self.pass, self.asker, pruning, &mut record).await;
+        self.donors.borrow_mut().extend(donor);
         let is_braked = matches!(&checked, Err(refusal) if refusal.check == Check::Brake);
         if is_first_policy && is_braked {
             // It may well be a slip, which must not become the measure of later changes.
@@ -150,47 +153,11 @@ impl<'a> Judge<'a> {
         match checked {
             Ok(condemned) => Ok(condemned),
             Err(refusal) => {
-                self.pass.roll.borrow_mut().tick_off(&assignment.dataset);
                 self.pass
                     .reporter
                     .problem(Some(assignment.place()), refusal);
                 Ok(Vec::new())
             }
-        }
-    }
-
-    async fn enlist_for_space(
-        &self,
-        assignment: &'a Assignment<'a>,
-        opinions: Opinions<'_>,
-        condemned: &[Condemned<'_>],
-        record: &mut Record,
-    ) {
-        if assignment.job.space.is_none() {
-            record.space = None;
-            return;
-        }
-        let pruned = Pruned {
-            policy: opinions.policy,
-            old_policy: match opinions.standing {
-                Standing::Waiting { old, .. } => Some(old),
-                _ => None,
-            },
-            condemned: condemned
-                .iter()
-                .map(|each| each.order.target.clone())
-                .filter(|target| target.kind() == Kind::Snapshot)
-                .collect(),
-        };
-        match Donor::review(self.pass, self.asker, assignment, pruned, record).await {
-            Ok(donor) => {
-                self.donors.borrow_mut().extend(donor);
-                self.pass.roll.borrow_mut().tick_off(&assignment.dataset);
-            }
-            Err(failure) => self
-                .pass
-                .reporter
-                .problem(Some(assignment.place()), failure),
         }
     }
 

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     last_pass::LastPass,
     record::{LONGEST_TURN, Owner, PolicyId, Record},
+    space::SpaceMemory,
     time::Time,
 };
 
@@ -30,12 +31,8 @@ pub struct Memory {
     /// When any part of each replica was last listed, by a checksum of where it is.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) replicas_seen: BTreeMap<u32, Time>,
-    /// The limits at which giving up history did not free what it should, by their dataset.
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    pub(crate) stalls: BTreeMap<String, Stall>,
-    /// The limits for which history has been given up of late, by their dataset.
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    pub(crate) given_up: BTreeMap<String, GivenUp>,
+    #[serde(flatten)]
+    pub(crate) space: SpaceMemory,
     /// The recent waits for a change of policy, by dataset and then by a checksum of whose they are.
     /// They are no part of a record, since commands that take turns replace each other's.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
@@ -79,21 +76,6 @@ impl LongWait {
     pub(crate) fn is_over(&self, now: DateTime<Utc>) -> bool {
         self.seen.age(now) > LONGEST_TURN
     }
-}
-
-/// A step that freed far less than ZFS promised.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct Stall {
-    pub(crate) at: Time,
-    pub(crate) promised: u64,
-    pub(crate) freed: u64,
-}
-
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct GivenUp {
-    pub(crate) since: Time,
-    pub(crate) last: Time,
-    pub(crate) snapshots: u64,
 }
 
 impl Memory {

@@ -12,6 +12,7 @@ mod lock;
 mod memory;
 mod memory_file;
 mod record;
+pub(crate) mod space;
 mod time;
 
 pub use self::{
@@ -28,6 +29,6 @@ pub(crate) use self::{
     audit_file::AuditFile,
     directory::checksum,
     lock::{Lock, LockError},
-    memory::{GivenUp, LongWait, Stall, StoredPolicy},
+    memory::{LongWait, StoredPolicy},
     record::{Acceptance, Busy, Change, Common, History, KnownPeer, Loss, Owner, PolicyId, Record},
 };

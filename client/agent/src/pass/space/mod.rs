@@ -2,6 +2,7 @@
 //! policy keeps and the minimum does not.
 
 mod donor;
+mod enlist;
 mod expendable;
 mod limit;
 mod plan;
@@ -11,8 +12,11 @@ mod tally;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-pub(super) use self::donor::{Donor, Pruned};
 use self::relief::{Relief, failed};
+pub(super) use self::{
+    donor::Donor,
+    enlist::{Pruning, enlist},
+};
 use super::{
     asker::Asker, context::Pass, policy_change::Standing, problem::Problem, reaper::Reaper,
 };
@@ -56,7 +60,7 @@ async fn relieve_pool<'a>(
             .iter()
             .any(|donor| donor.assignment.job.accept_policy && !donor.is_dry_run())
         {
-            pass.memory.borrow_mut().stalls.remove(limit.as_str());
+            pass.memory.borrow_mut().space.stalls.remove(limit.as_str());
         }
         let mut relief = Relief {
             pass,

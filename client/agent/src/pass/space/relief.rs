@@ -22,7 +22,7 @@ use crate::{
         problem::{Check, Problem, Refusal},
         reaper::Reaper,
     },
-    state::Stall,
+    state::space::Stall,
     zfs::{Dataset, PoolSpace, Target, ZfsError},
 };
 
@@ -137,7 +137,14 @@ impl<'a> Relief<'_, 'a> {
                  Discard that with `zpool checkpoint -d`"
             )));
         }
-        match self.pass.memory.borrow().stalls.get(self.limit.as_str()) {
+        match self
+            .pass
+            .memory
+            .borrow()
+            .space
+            .stalls
+            .get(self.limit.as_str())
+        {
             Some(stall) => Err(self.refuse(format!("{figures}, but {}", describe_stall(stall)))),
             None => Ok(()),
         }
@@ -268,6 +275,7 @@ impl<'a> Relief<'_, 'a> {
         self.pass
             .memory
             .borrow_mut()
+            .space
             .stalls
             .insert(self.limit.to_string(), stall);
         Err(self.refuse(format!("is short of space, but {}", describe_stall(&stall))))

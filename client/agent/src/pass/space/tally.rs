@@ -6,7 +6,7 @@ use coppice_text::counted;
 
 use crate::{
     pass::context::Pass,
-    state::{GivenUp, Time},
+    state::{Time, space::GivenUp},
     zfs::Dataset,
 };
 
@@ -23,14 +23,18 @@ pub(super) fn add(pass: &Pass, limit: &Dataset, snapshots: u64) {
         last: now,
         snapshots: 0,
     };
-    let tally = memory.given_up.entry(limit.to_string()).or_insert(first);
+    let tally = memory
+        .space
+        .given_up
+        .entry(limit.to_string())
+        .or_insert(first);
     tally.last = now;
     tally.snapshots += snapshots;
 }
 
 pub(super) fn tell(pass: &Pass) {
     let now = pass.clock.now();
-    let given_up = &mut pass.memory.borrow_mut().given_up;
+    let given_up = &mut pass.memory.borrow_mut().space.given_up;
     given_up.retain(|_, tally| tally.last.age(now) < WORTH_TELLING_FOR);
     for (limit, tally) in given_up {
         let message = format!(

@@ -1,0 +1,40 @@
+//! What the host remembers of its free-space targets. These types are part of the stored format.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::time::Time;
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub(crate) struct SpaceMemory {
+    /// The limits at which giving up history did not free what it should, by their dataset.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) stalls: BTreeMap<String, Stall>,
+    /// The limits for which history has been given up of late, by their dataset.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) given_up: BTreeMap<String, GivenUp>,
+}
+
+/// A step that freed far less than ZFS promised.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Stall {
+    pub(crate) at: Time,
+    pub(crate) promised: u64,
+    pub(crate) freed: u64,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct GivenUp {
+    pub(crate) since: Time,
+    pub(crate) last: Time,
+    pub(crate) snapshots: u64,
+}
+
+impl SpaceMemory {
+    /// Forgets what was last touched at a time that `is_recent` rejects.
+    pub(crate) fn forget_old(&mut self, is_recent: impl Fn(Time) -> bool) {
+        self.stalls.retain(|_, stall| is_recent(stall.at));
+    }
+}
