@@ -121,6 +121,7 @@ pub fn set_up(store: &mut Store, subcommand: &str, arguments: &Arguments) -> Out
             edit(store, snapshot, |version| version.clones.push(name.clone()))?;
             store.datasets.insert(name.clone(), new_dataset());
         }
+        ("rename", [from, to]) => rename(store, from, to)?,
         ("set", [assignment, name]) => {
             let pair = assignment
                 .split_once('=')
@@ -133,6 +134,25 @@ pub fn set_up(store: &mut Store, subcommand: &str, arguments: &Arguments) -> Out
         _ => return Err(format!("unrecognized command '{subcommand}'").into()),
     }
     Ok(store.save()?)
+}
+
+/// Of a dataset, with all below it. Unlike the real one it takes a pool too.
+fn rename(store: &mut Store, from: &str, to: &str) -> Outcome {
+    let is_moved = |name: &String| name == from || name.starts_with(&format!("{from}/"));
+    let moved: Vec<_> = store
+        .datasets
+        .extract_if(.., |name, _| is_moved(name))
+        .collect();
+    if moved.is_empty() {
+        return Err(missing(from).into());
+    }
+    for (name, dataset) in moved {
+        let new_name = format!("{to}{}", &name[from.len()..]);
+        store.set_versions(&new_name, &store.versions(&name)?)?;
+        store.set_versions(&name, &[])?;
+        store.datasets.insert(new_name, dataset);
+    }
+    Ok(())
 }
 
 fn finish_deferred(store: &mut Store, dataset: &str) -> Outcome {

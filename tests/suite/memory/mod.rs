@@ -4,6 +4,7 @@ mod brake;
 mod file;
 mod offline;
 mod policy_change;
+mod renames;
 
 use crate::support::{DAY, Pool, Ran, Run};
 

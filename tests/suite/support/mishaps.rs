@@ -76,6 +76,17 @@ impl Pool {
         );
     }
 
+    /// Exports a pool of [`add_pool`](Self::add_pool), and imports it under another name.
+    pub fn rename_pool(&self, from: &str, to: &str) {
+        self.either(
+            &format!(
+                "zpool export {from}; mv /tmp/pools/{from} /tmp/pools/{to}
+                zpool import -N -d /tmp/pools/{to} {from} {to}"
+            ),
+            &format!("zfs rename {from} {to}"),
+        );
+    }
+
     /// Overwrites every copy of the root block of a snapshot, in a pool of [`add_pool`](Self::add_pool).
     /// The snapshot must not share that block, so the dataset must have changed before and after it.
     pub fn damage(&self, snapshot: &str) {

@@ -1,6 +1,9 @@
 //! What all parts of a pass share.
 
-use std::cell::{Cell, RefCell};
+use std::{
+    cell::{Cell, RefCell},
+    collections::BTreeMap,
+};
 
 use chrono::{DateTime, Utc};
 use tokio_util::sync::CancellationToken;
@@ -17,7 +20,7 @@ use crate::{
     clock::{Clock, SystemClock},
     service::Engine,
     state::{Disk, Files, Memory, Owner, Record, checksum},
-    zfs::{Processes, Runner, Zfs},
+    zfs::{Dataset, DatasetState, Processes, Runner, Zfs},
 };
 
 /// What a pass takes from outside.
@@ -94,6 +97,17 @@ impl<'a> Pass<'a> {
             reporter: Reporter::new(listener),
             started: surroundings.clock.now(),
         }
+    }
+
+    /// Tells the memory under which names some datasets have been found.
+    pub(super) fn follow_renames(&self, found: &BTreeMap<Dataset, DatasetState>) {
+        let guids: Vec<(&str, u64)> = found
+            .iter()
+            .map(|(dataset, state)| (dataset.as_str(), state.guid))
+            .collect();
+        self.memory
+            .borrow_mut()
+            .follow_renames(self.zfs_checksum, &guids);
     }
 
     /// What earlier passes have left about a dataset.

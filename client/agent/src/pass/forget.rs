@@ -1,48 +1,71 @@
 //! Keeps the host's memory small.
 
-use std::{cmp::Reverse, collections::BTreeSet, time::Duration};
+use std::{
+    cmp::Reverse,
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
 
 use chrono::{DateTime, Utc};
 
 use super::context::Pass;
 use crate::{
     state::{Acceptance, Memory, Record},
-    zfs::Dataset,
+    zfs::{Dataset, DatasetState, Selection},
 };
 
 /// What no pass has touched for so long is forgotten. It outlasts a yearly job.
 const LONGEST: Duration = Duration::from_secs(400 * 24 * 3600);
 /// The count of a wait is forgotten when nothing has waited for so long. It outlasts a monthly job.
 const WAIT_MATTERS_FOR: Duration = Duration::from_secs(35 * 24 * 3600);
-/// Two disks that take turns can have datasets of the same name.
-const MOST_DATASETS_OF_A_NAME: usize = 2;
+/// Disks that take turns can have datasets of the same name.
+const MOST_DATASETS_OF_A_NAME: usize = 8;
 
-/// Forgets the datasets that a whole survey would have found, and did not.
+/// Forgets the datasets that a whole survey would have found, and that are nowhere in their pool.
 ///
-/// Those of a pool that is away are not gone.
-pub(super) fn forget_gone<'d>(pass: &Pass, found: impl Iterator<Item = &'d Dataset>) {
-    let mut names = BTreeSet::new();
-    let mut pools = BTreeSet::new();
-    for dataset in found {
-        names.insert(dataset.as_str());
-        pools.insert(dataset.pool());
+/// Those of a pool that is away are not gone. One that was renamed may now be another command's.
+pub(super) async fn forget_gone(pass: &Pass<'_>, found: &BTreeMap<Dataset, DatasetState>) {
+    let missed = find_missed(pass, found);
+    let pools: BTreeSet<&str> = missed.iter().map(Dataset::pool).collect();
+    let roots: Vec<Dataset> = pools.iter().filter_map(|pool| pool.parse().ok()).collect();
+    if roots.is_empty() {
+        return;
     }
-    let is_gone = |name: &str| {
-        let Ok(dataset) = name.parse::<Dataset>() else {
-            return true;
-        };
-        let was_sought = pass
-            .settings
-            .jobs
-            .iter()
-            .any(|job| job.fit(&dataset).is_some());
-        was_sought && pools.contains(dataset.pool())
+    let Ok(listed) = pass.zfs.datasets(Selection::Trees(&roots)).await else {
+        return;
     };
-    for (name, records) in &mut pass.memory.borrow_mut().datasets {
-        if !names.contains(name.as_str()) && is_gone(name) {
+    if !listed.errors.is_empty() || !listed.missing.is_empty() {
+        return;
+    }
+    pass.follow_renames(&listed.states);
+    let mut memory = pass.memory.borrow_mut();
+    for name in missed {
+        if !listed.states.contains_key(&name)
+            && let Some(records) = memory.datasets.get_mut(name.as_str())
+        {
             records.retain(|record| record.owner.zfs != pass.zfs_checksum);
         }
     }
+}
+
+/// The remembered datasets of this host that the survey looked for in an imported pool, in vain.
+fn find_missed(pass: &Pass, found: &BTreeMap<Dataset, DatasetState>) -> Vec<Dataset> {
+    let pools: BTreeSet<&str> = found.keys().map(Dataset::pool).collect();
+    let is_of_this_host = |record: &Record| record.owner.zfs == pass.zfs_checksum;
+    let mut missed = Vec::new();
+    for (name, records) in &pass.memory.borrow().datasets {
+        if found.contains_key(name.as_str()) || !records.iter().any(is_of_this_host) {
+            continue;
+        }
+        let Ok(dataset) = name.parse::<Dataset>() else {
+            continue;
+        };
+        let mut jobs = pass.settings.jobs.iter();
+        if pools.contains(dataset.pool()) && jobs.any(|job| job.fit(&dataset).is_some()) {
+            missed.push(dataset);
+        }
+    }
+    missed
 }
 
 /// Forgets what no pass has touched for long. Ages are taken at the last success before this pass,

@@ -69,8 +69,9 @@ async fn find_datasets(pass: &Pass<'_>) -> Result<Found, ZfsError> {
             all.add(dataset, state);
         }
     }
+    pass.follow_renames(&all.states);
     if is_whole {
-        forget_gone(pass, all.states.keys());
+        forget_gone(pass, &all.states).await;
     }
     pass.roll.borrow_mut().is_partial = !is_whole;
     Ok(all.states)

@@ -12,6 +12,7 @@ mod lock;
 mod memory;
 mod memory_file;
 mod record;
+mod renames;
 pub(crate) mod space;
 mod time;
 
