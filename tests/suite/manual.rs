@@ -240,7 +240,7 @@ fn every_warning_and_outcome_has_an_entry() {
     let givers = [
         "Warning::new",
         r"\.warn",
-        r"\.note",
+        r"\.note(?:_once)?",
         "leave_to_the_next_pass",
         "Status::unknown",
         " failure",

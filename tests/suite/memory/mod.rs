@@ -6,6 +6,11 @@ mod offline;
 mod policy_change;
 mod renames;
 
+use std::fs;
+
+use regex::{Captures, Regex};
+use serde_json::Value;
+
 use crate::support::{DAY, Pool, Ran, Run};
 
 /// Takes a snapshot `dN` N days ago, for each N given, oldest first.
@@ -29,4 +34,28 @@ fn with_delay(pool: &Pool, policy: &str) -> Ran {
         pool,
         &format!("--policy-change-delay 24h --policy {policy}"),
     )
+}
+
+fn read_memory(pool: &Pool) -> Value {
+    let file = fs::read(pool.path("state/memory.json")).unwrap();
+    serde_json::from_slice::<Value>(&file).unwrap()["memory"].take()
+}
+
+fn write_memory(pool: &Pool, memory: &str) {
+    let mut checksum = flate2::Crc::new();
+    checksum.update(memory.as_bytes());
+    let checksum = checksum.sum();
+    let file = format!(r#"{{"version":1,"checksum":{checksum},"memory":{memory}}}"#);
+    pool.write("state/memory.json", &file);
+}
+
+/// Moves every time in the memory, which is any number of 13 digits, as if it had been written so many days ago.
+fn age_memory(pool: &Pool, days: i64) {
+    let time = Regex::new(r#"("\w+":)(\d{13})\b"#).unwrap();
+    let memory = read_memory(pool).to_string();
+    let aged = time.replace_all(&memory, |found: &Captures| {
+        let milliseconds: i64 = found[2].parse().unwrap();
+        format!("{}{}", &found[1], milliseconds - days * DAY * 1000)
+    });
+    write_memory(pool, &aged);
 }

@@ -3,10 +3,8 @@
 use std::{fs, thread::sleep, time::Duration};
 
 use chrono::Utc;
-use regex::{Captures, Regex};
-use serde_json::Value;
 
-use super::{count, days_ago, prune, with_delay};
+use super::{age_memory, count, days_ago, prune, read_memory, with_delay, write_memory};
 use crate::support::{DAY, FakeServer, Pool, Ran, Run, Server, eventually};
 
 on_both_pools!(a_slip_in_a_named_policy_waits_until_it_is_reverted_or_accepted,);
@@ -46,30 +44,6 @@ impl<'p> Fleet<'p> {
             .run()
             .exits(0)
     }
-}
-
-fn read_memory(pool: &Pool) -> Value {
-    let file = fs::read(pool.path("state/memory.json")).unwrap();
-    serde_json::from_slice::<Value>(&file).unwrap()["memory"].take()
-}
-
-fn write_memory(pool: &Pool, memory: &str) {
-    let mut checksum = flate2::Crc::new();
-    checksum.update(memory.as_bytes());
-    let checksum = checksum.sum();
-    let file = format!(r#"{{"version":1,"checksum":{checksum},"memory":{memory}}}"#);
-    pool.write("state/memory.json", &file);
-}
-
-/// Moves every time in the memory, as if it had been written so many days ago.
-fn age_memory(pool: &Pool, days: i64) {
-    let time = Regex::new(r#"("(?:since|seen|at|countedAt|ended|lastSuccess)":)(\d+)"#).unwrap();
-    let memory = read_memory(pool).to_string();
-    let aged = time.replace_all(&memory, |found: &Captures| {
-        let milliseconds: i64 = found[2].parse().unwrap();
-        format!("{}{}", &found[1], milliseconds - days * DAY * 1000)
-    });
-    write_memory(pool, &aged);
 }
 
 fn a_slip_in_a_named_policy_waits_until_it_is_reverted_or_accepted(pool: &Pool) {

@@ -16,8 +16,8 @@ use crate::{
 
 /// What no pass has touched for so long is forgotten. It outlasts a yearly job.
 const LONGEST: Duration = Duration::from_secs(400 * 24 * 3600);
-/// The count of a wait is forgotten when nothing has waited for so long. It outlasts a monthly job.
-const WAIT_MATTERS_FOR: Duration = Duration::from_secs(35 * 24 * 3600);
+/// It outlasts a monthly job.
+const A_MONTH: Duration = Duration::from_secs(35 * 24 * 3600);
 /// Disks that take turns can have datasets of the same name.
 const MOST_DATASETS_OF_A_NAME: usize = 8;
 
@@ -79,9 +79,7 @@ pub(super) fn forget_old(memory: &mut Memory, now: DateTime<Utc>) {
     for records in memory.datasets.values_mut() {
         records.retain(|record| record.seen.age(then) < LONGEST);
     }
-    memory
-        .replicas_seen
-        .retain(|_, seen| seen.age(then) < LONGEST);
+    memory.forget_old_replicas(|time| time.age(then) < LONGEST);
     memory.audit_logs.retain(|_, used| used.age(then) < LONGEST);
     memory.space.forget_old(|time| time.age(then) < LONGEST);
 }
@@ -94,12 +92,14 @@ pub(super) fn forget_unused(memory: &mut Memory, now: DateTime<Utc>) {
     memory.datasets.retain(|_, records| !records.is_empty());
     memory.passes.retain(|_, pass| !pass.is_abandoned(now));
     for waits in memory.waits.values_mut() {
-        waits.retain(|_, wait| wait.seen.age(now) < WAIT_MATTERS_FOR);
+        waits.retain(|_, wait| wait.seen.age(now) < A_MONTH);
     }
     let datasets = &memory.datasets;
     memory
         .waits
         .retain(|name, waits| datasets.contains_key(name) && !waits.is_empty());
+
+    forget_copies_of_the_gone(memory, now);
 
     let mut in_use = BTreeSet::new();
     for record in memory.datasets.values().flatten() {
@@ -107,6 +107,15 @@ pub(super) fn forget_unused(memory: &mut Memory, now: DateTime<Utc>) {
         in_use.extend(record.space.iter().flat_map(Acceptance::policies));
     }
     memory.policies.retain(|id, _| in_use.contains(id));
+}
+
+/// A dataset has no record until a server has answered for it, so that is given time.
+fn forget_copies_of_the_gone(memory: &mut Memory, now: DateTime<Utc>) {
+    let records = memory.datasets.values().flatten();
+    let known: BTreeSet<u64> = records.map(|record| record.owner.guid).collect();
+    memory.copies.retain(|guid, copies| {
+        known.contains(guid) || copies.iter().any(|copy| copy.seen.age(now) < A_MONTH)
+    });
 }
 
 /// A dataset that is made anew every night must not leave a record each time.

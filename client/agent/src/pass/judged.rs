@@ -91,7 +91,10 @@ pub(super) fn pair_up<'a>(
     if !unreplicated.is_empty() {
         let keepings = keepings(listing, response)?;
         for index in unreplicated {
-            versions[index].awaits_replication = keepings[index] == Keeping::UntilReplicated;
+            // A known base is history like any other.
+            let is_base = listing.rows[index].replication_base && !listing.is_base_unknown;
+            versions[index].awaits_replication =
+                keepings[index] == Keeping::UntilReplicated && !is_base;
         }
     }
     Ok(versions)
@@ -111,7 +114,7 @@ fn find_positions(listing: &Listing, response: &LeanResponse) -> Result<Vec<Posi
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Keeping {
     Destroys,
-    /// Only `not_replicated` keeps it.
+    /// It stays only for a replica: by `not_replicated`, or since it may be a base.
     UntilReplicated,
     Keeps,
     /// It is outside the policy's scope, or no rule's pattern matches it.
@@ -148,7 +151,13 @@ fn keeping_of(verdict: &Verdict) -> Keeping {
     if kinds().any(|kind| matches!(kind, ReasonKind::OutOfScope | ReasonKind::Unmatched)) {
         return Keeping::NotItsBusiness;
     }
-    if kinds().all(|kind| kind == ReasonKind::NotReplicated) {
+    let is_for_a_replica = |kind| {
+        matches!(
+            kind,
+            ReasonKind::NotReplicated | ReasonKind::ReplicationBase
+        )
+    };
+    if kinds().all(is_for_a_replica) {
         return Keeping::UntilReplicated;
     }
     Keeping::Keeps

@@ -100,7 +100,7 @@ impl<'a> Lister<'a> {
         if assignment.state.pinned {
             listing.pin_all();
         }
-        let doubt = mark_for_peers(self.pass, assignment, &mut listing.rows, sightings);
+        let doubt = mark_for_peers(self.pass, assignment, &mut listing, sightings);
         Listed {
             assignment,
             listing,

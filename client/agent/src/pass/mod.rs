@@ -19,6 +19,7 @@ mod lasting;
 mod lister;
 mod long_wait;
 mod notices;
+mod offline;
 mod pace;
 mod pattern;
 mod peers;

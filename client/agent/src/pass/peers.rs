@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::job::{Job, Replica};
 use crate::{
-    state::checksum,
+    state::{DiskId, KnownCopy, checksum},
     zfs::{Dataset, ZfsCommand},
 };
 
@@ -37,6 +37,27 @@ pub(super) struct Peer {
     pub(super) offline: Duration,
     /// The top of the tree that it is part of.
     pub(super) root: Location,
+}
+
+impl Peer {
+    /// Whether a remembered copy is this peer's, on any disk.
+    pub(super) fn has(&self, copy: &KnownCopy) -> bool {
+        copy.root == Some(self.root.checksum()) || copy.location == self.location.checksum()
+    }
+
+    /// Its latest copy on a disk, or else one whose disk is not known.
+    pub(super) fn find_copy<'c>(
+        &self,
+        copies: &'c [KnownCopy],
+        disk: DiskId,
+    ) -> Option<&'c KnownCopy> {
+        let on = |disk| {
+            copies
+                .iter()
+                .rfind(|copy| copy.disk == disk && self.has(copy))
+        };
+        on(disk).or_else(|| on(None))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -2,170 +2,164 @@
 
 use std::collections::BTreeMap;
 
-use coppice_policy::describe_duration;
-
 use super::{
     assignment::Assignment,
     context::Pass,
+    offline::{self, Absent},
     peers::{Location, Peer, Role},
-    sighting::{PeerVersions, Sighting},
+    sighting::Sighting,
 };
 use crate::{
-    state::{Common, KnownPeer, Time},
-    zfs::Row,
+    state::{Common, DiskId, KnownCopy},
+    zfs::{Listing, Row},
 };
 
 /// Why it is not known what some peer needs, for a person.
 pub(super) struct Doubt(pub(super) String);
 
-/// Sets `replication_base` and `replicated` on each row, and remembers what each peer had. A peer
+/// One dataset, and what is known of its copies.
+struct Marking<'a> {
+    pass: &'a Pass<'a>,
+    assignment: &'a Assignment<'a>,
+    listing: &'a mut Listing,
+    copies: Vec<KnownCopy>,
+}
+
+/// Sets `replication_base` and `replicated` on each row, and remembers what each replica had. A peer
 /// that is in doubt counts as having nothing.
-pub(super) fn mark_for_peers(
-    pass: &Pass,
-    assignment: &Assignment,
-    rows: &mut [Row],
+pub(super) fn mark_for_peers<'a>(
+    pass: &'a Pass<'a>,
+    assignment: &'a Assignment<'a>,
+    listing: &'a mut Listing,
     sightings: &BTreeMap<Location, Sighting>,
 ) -> Option<Doubt> {
     // A dataset with no versions has nothing to lose, and has often not been replicated either.
-    if rows.is_empty() || assignment.peers.is_empty() {
+    if listing.rows.is_empty() || assignment.peers.is_empty() {
         return None;
     }
-    let mut record = pass.recall(assignment);
-    let known_before = std::mem::take(&mut record.peers);
+    let name = assignment.dataset.as_str();
+    let guid = assignment.state.guid;
+    let copies = pass.memory.borrow().copies_of(name, guid);
+    let mut marking = Marking {
+        pass,
+        assignment,
+        listing,
+        copies,
+    };
     let mut first_doubt = None;
     for peer in &assignment.peers {
-        let location = peer.location.checksum();
-        let mut known = known_before
-            .iter()
-            .find(|known| known.location == location)
-            .cloned();
-        let in_common = match sightings.get(&peer.location) {
-            Some(Sighting::Found(theirs)) => from_listing(pass, rows, peer, theirs, &mut known),
-            Some(Sighting::Missing) if peer.role == Role::ExcludedSource => Ok(None),
-            Some(Sighting::Missing) => from_memory(pass, rows, peer, &mut known, missing(peer)),
-            Some(Sighting::OutOfReach(why)) => {
-                from_memory(pass, rows, peer, &mut known, unlistable(peer, why))
-            }
-            Some(Sighting::Unlistable(why)) => Err(unlistable(peer, why)),
-            None => Err(unlistable(peer, "it was not asked")),
-        };
-        record.peers.extend(known);
-        match in_common {
-            Ok(Some(common)) => mark(rows, &common),
-            Ok(None) => {}
-            Err(doubt) => {
-                mark(rows, &Common::default());
-                first_doubt.get_or_insert(doubt);
-            }
+        if let Err(doubt) = marking.mark_for(peer, sightings.get(&peer.location)) {
+            mark(&mut marking.listing.rows, &Common::default());
+            first_doubt.get_or_insert(doubt);
         }
     }
-    pass.remember(assignment, record);
+    if !assignment.job.dry_run && !marking.copies.is_empty() {
+        let mut memory = pass.memory.borrow_mut();
+        memory.set_copies(name, guid, marking.copies);
+    }
     first_doubt
 }
 
-/// `None` for a peer that need not be minded.
-fn from_listing(
-    pass: &Pass,
-    rows: &[Row],
-    peer: &Peer,
-    theirs: &PeerVersions,
-    known: &mut Option<KnownPeer>,
-) -> Result<Option<Common>, Doubt> {
-    let seen = Time::from(pass.clock.now());
-    pass.memory
-        .borrow_mut()
-        .replicas_seen
-        .insert(peer.root.checksum(), seen);
-    let common = theirs.in_common_with(rows);
-    // The old base may go in this pass, so a crash must not leave it as the last known one.
-    if known.as_ref().is_some_and(|known| known.common != common) {
-        pass.must_save_memory.set(true);
+impl Marking<'_> {
+    fn mark_for(&mut self, peer: &Peer, sighting: Option<&Sighting>) -> Result<(), Doubt> {
+        let may_be_gone = peer.role == Role::ExcludedSource;
+        match sighting {
+            Some(Sighting::Found(theirs, disk)) => {
+                let common = theirs.in_common_with(&self.listing.rows);
+                self.remember(peer, *disk, &common);
+                match (common.bases.is_empty(), may_be_gone) {
+                    (true, true) => return Ok(()),
+                    (true, false) => return Err(nothing_in_common(peer)),
+                    (false, _) => mark(&mut self.listing.rows, &common),
+                }
+                self.mark_for_absent_disks(peer, Some(*disk));
+                Ok(())
+            }
+            Some(Sighting::Missing(_) | Sighting::Exported) if may_be_gone => Ok(()),
+            Some(Sighting::Missing(disk)) => {
+                // A full send may follow, and the old base would then protect nothing.
+                self.remember(peer, *disk, &Common::default());
+                Err(missing(peer))
+            }
+            Some(Sighting::Exported) => self.mark_from_memory(peer, missing(peer)),
+            Some(Sighting::OutOfReach(why)) => self.mark_from_memory(peer, unlistable(peer, why)),
+            Some(Sighting::Unlistable(why)) => Err(unlistable(peer, why)),
+            None => Err(unlistable(peer, "it was not asked")),
+        }
     }
-    if !common.bases.is_empty() {
-        let location = peer.location.checksum();
-        *known = Some(KnownPeer {
-            location,
-            seen,
+
+    fn remember(&mut self, peer: &Peer, disk: DiskId, common: &Common) {
+        if peer.role != Role::Replica || self.assignment.job.dry_run {
+            return;
+        }
+        let now = self.pass.clock.now().into();
+        let root = peer.root.checksum();
+        // A stranger in the replica's place is no disk to wait for.
+        if !common.bases.is_empty() {
+            self.pass.memory.borrow_mut().note_disk(root, disk, now);
+        }
+        // The old base may go in this pass, so a crash must not leave it as the last known one.
+        let known = peer.find_copy(&self.copies, disk);
+        if known.is_some_and(|known| known.common != *common) {
+            self.pass.must_save_memory.set(true);
+        }
+        self.copies
+            .retain(|copy| !peer.has(copy) || copy.disk.is_some() && copy.disk != disk);
+        self.copies.push(KnownCopy {
+            location: peer.location.checksum(),
+            root: Some(root),
+            disk,
+            seen: now,
             common: common.clone(),
+            series: offline::series_of_base(self.listing, common),
         });
-        return Ok(Some(common));
     }
-    *known = None;
-    if peer.role == Role::ExcludedSource {
-        return Ok(None);
+
+    /// No disk of the replica is there. `doubt` is what that means unless it may be away.
+    fn mark_from_memory(&mut self, peer: &Peer, doubt: Doubt) -> Result<(), Doubt> {
+        offline::check_may_be_away(self.pass, peer, doubt)?;
+        self.mark_for_absent_disks(peer, None);
+        Ok(())
     }
-    // The replica that was meant may be another, and its base among those that would go.
-    Err(Doubt(format!(
+
+    fn mark_for_absent_disks(&mut self, peer: &Peer, attached: Option<DiskId>) {
+        if peer.role != Role::Replica {
+            return;
+        }
+        let disks = self.pass.memory.borrow().disks_of(peer.root.checksum());
+        let takes_turns = disks.len() > 1;
+        for (disk, seen) in disks {
+            // A disk with no known GUID is taken for the one that is there.
+            if attached.is_some_and(|attached| disk.is_none() || disk == attached) {
+                continue;
+            }
+            let absent = Absent {
+                peer,
+                seen,
+                copy: peer.find_copy(&self.copies, disk),
+                takes_turns,
+            };
+            absent.mark(self.pass, &self.assignment.dataset, self.listing);
+        }
+    }
+}
+
+/// The replica that was meant may be another, and its base among those that would go.
+fn nothing_in_common(peer: &Peer) -> Doubt {
+    Doubt(format!(
         "it has no version in common with its replica {}; name the right one, or start it again \
          with a full send",
         peer.location.dataset
-    )))
-}
-
-/// A peer that may be away counts as having received nothing since it was last listed.
-fn from_memory(
-    pass: &Pass,
-    rows: &[Row],
-    peer: &Peer,
-    known: &mut Option<KnownPeer>,
-    doubt: Doubt,
-) -> Result<Option<Common>, Doubt> {
-    if peer.offline.is_zero() {
-        return Err(doubt);
-    }
-    if known.is_none() {
-        *known = made_since_last_seen(pass, rows, peer);
-    }
-    let Doubt(cause) = doubt;
-    let Some(known) = known else {
-        return Err(Doubt(format!(
-            "{cause}. It may be offline only once a pass has seen it"
-        )));
-    };
-    let away = known.seen.age(pass.clock.now());
-    if away > peer.offline {
-        let limit = describe_duration(peer.offline);
-        return Err(Doubt(format!(
-            "{cause}. It was last seen at {}, and may be offline for {limit}",
-            known.seen
-        )));
-    }
-    let is_here = |guid: &u64| rows.iter().any(|row| row.guid == *guid);
-    if !known.common.bases.iter().all(is_here) {
-        return Err(Doubt(format!(
-            "{cause}. Its last known base no longer exists here"
-        )));
-    }
-    pass.reporter.replica_offline(
-        &peer.root.dataset,
-        known.seen,
-        known.seen.plus(peer.offline),
-    );
-    Ok(Some(known.common.clone()))
-}
-
-/// A replica has nothing of a dataset whose every version was made after it was last seen.
-fn made_since_last_seen(pass: &Pass, rows: &[Row], peer: &Peer) -> Option<KnownPeer> {
-    let seen = *pass
-        .memory
-        .borrow()
-        .replicas_seen
-        .get(&peer.root.checksum())?;
-    let is_new =
-        peer.role == Role::Replica && rows.iter().all(|row| Time::from(row.creation) > seen);
-    is_new.then(|| KnownPeer {
-        location: peer.location.checksum(),
-        seen,
-        common: Common::default(),
-    })
+    ))
 }
 
 fn missing(peer: &Peer) -> Doubt {
     let name = &peer.location.dataset;
     if peer.role == Role::Replica {
+        // A backup server names its sources as replicas.
         return Doubt(format!(
-            "its replica {name} cannot be listed: it does not exist. Replicate this dataset, or \
-             exclude it from the job"
+            "its replica {name} cannot be listed: it does not exist, so this may be the last copy. \
+             Bring that back, or send this dataset there; to leave it unpruned, exclude it from the job"
         ));
     }
     Doubt(format!(
@@ -182,7 +176,7 @@ fn unlistable(peer: &Peer, why: &str) -> Doubt {
 }
 
 /// Adds one peer's needs to those that are marked already.
-fn mark(rows: &mut [Row], common: &Common) {
+pub(super) fn mark(rows: &mut [Row], common: &Common) {
     for row in rows {
         row.replication_base |= common.bases.contains(&row.guid);
         if row.is_snapshot() {

@@ -1,6 +1,9 @@
 //! Counts the events of a pass, hands them on, and keeps what `coppice status` will want to show.
 
-use std::{cell::RefCell, collections::BTreeMap};
+use std::{
+    cell::RefCell,
+    collections::{BTreeMap, BTreeSet},
+};
 
 use coppice_proto::v1::Warning;
 use coppice_text::counted;
@@ -21,8 +24,8 @@ pub(super) struct Reporter<'a> {
     warnings: RefCell<Warnings>,
     /// By the name of the job.
     waits: RefCell<BTreeMap<String, Wait>>,
-    /// When each replica that is away was last seen, and until when it may be.
-    offline: RefCell<BTreeMap<Dataset, (Time, Time)>>,
+    /// The codes and messages of the notes that many datasets may share.
+    notes: RefCell<BTreeSet<(&'static str, String)>>,
 }
 
 /// What waits in one job.
@@ -41,7 +44,7 @@ impl<'a> Reporter<'a> {
             notices: RefCell::default(),
             warnings: RefCell::default(),
             waits: RefCell::default(),
-            offline: RefCell::default(),
+            notes: RefCell::default(),
         }
     }
 
@@ -108,11 +111,9 @@ impl<'a> Reporter<'a> {
         wait.until = wait.until.min(until);
     }
 
-    pub(super) fn replica_offline(&self, replica: &Dataset, seen: Time, until: Time) {
-        self.offline
-            .borrow_mut()
-            .entry(replica.clone())
-            .or_insert((seen, until));
+    /// It waits for the end of the pass, and is given once however often it came up.
+    pub(super) fn note_once(&self, code: &'static str, message: String) {
+        self.notes.borrow_mut().insert((code, message));
     }
 
     /// Tells what has been gathered over the pass.
@@ -136,12 +137,8 @@ impl<'a> Reporter<'a> {
             );
             self.warn(None, "policy-change-waiting", message);
         }
-        for (replica, (seen, until)) in self.offline.take() {
-            let message = format!(
-                "the replica {replica} was last seen at {seen}, and its last known bases stay. Bring it back \
-                 before {until}"
-            );
-            self.note("replica-offline", message);
+        for (code, message) in self.notes.take() {
+            self.note(code, message);
         }
     }
 }

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use super::{pace::Pace, peers::Location};
 use crate::{
-    state::Common,
-    zfs::{Dataset, Listing, Receive, Row, Zfs, batches, guids_to_resume},
+    state::{Common, DiskId},
+    zfs::{Dataset, Listing, Receiver, Row, Zfs, batches, guids_to_resume},
 };
 
 /// The GUIDs that a peer has.
@@ -20,8 +20,11 @@ pub(super) struct PeerVersions {
 
 /// What asking a peer gave.
 pub(super) enum Sighting {
-    Found(PeerVersions),
-    Missing,
+    Found(PeerVersions, DiskId),
+    /// Its pool is there, and it is not.
+    Missing(DiskId),
+    /// Its pool is not imported.
+    Exported,
     /// It did not answer at all, for this reason.
     OutOfReach(String),
     /// It is there and may have received more, but this is wrong with its listing.
@@ -55,33 +58,34 @@ async fn list_batch(
     // Tokens come first, so that a receive which ends in between shows among the snapshots.
     let datasets: Vec<&Dataset> = locations.iter().map(|each| &each.dataset).collect();
     let mut present = Vec::new();
-    for (&location, receive) in locations.iter().zip(zfs.receives(&datasets).await) {
-        let sighting = match receive {
+    for (&location, receiver) in locations.iter().zip(zfs.receivers(&datasets).await) {
+        let sighting = match receiver {
             Err(error) => Sighting::OutOfReach(error.to_string()),
-            Ok(Receive::NoSuchDataset) => Sighting::Missing,
-            Ok(receive) => {
-                present.push((location, receive));
+            Ok(Receiver::NoSuchPool) => Sighting::Exported,
+            Ok(Receiver::NoSuchDataset { root }) => Sighting::Missing(root),
+            Ok(Receiver::Found { root, resume_token }) => {
+                present.push((location, resume_token, root));
                 continue;
             }
         };
         sightings.insert(location.clone(), sighting);
     }
 
-    let datasets: Vec<&Dataset> = present.iter().map(|(each, _)| &each.dataset).collect();
+    let datasets: Vec<&Dataset> = present.iter().map(|(each, ..)| &each.dataset).collect();
     let listings = Pace::default().list_all(zfs, &datasets).await;
-    for ((location, receive), listing) in present.into_iter().zip(listings) {
+    for ((location, token, disk), listing) in present.into_iter().zip(listings) {
         let sighting = match listing {
-            Ok(Some(listing)) => sight(&listing, &receive),
-            Ok(None) => Sighting::Missing,
+            Ok(Some(listing)) => sight(&listing, token.as_deref(), disk),
+            Ok(None) => Sighting::Unlistable("it went away while it was listed".into()),
             Err(error) => Sighting::Unlistable(error.to_string()),
         };
         sightings.insert(location.clone(), sighting);
     }
 }
 
-fn sight(listing: &Listing, receive: &Receive) -> Sighting {
+fn sight(listing: &Listing, resume_token: Option<&str>, disk: DiskId) -> Sighting {
     let mut theirs = PeerVersions::default();
-    if let Receive::Interrupted { token } = receive {
+    if let Some(token) = resume_token {
         let Some(guids) = guids_to_resume(token) else {
             return Sighting::Unlistable("its resume token cannot be read".into());
         };
@@ -95,7 +99,7 @@ fn sight(listing: &Listing, receive: &Receive) -> Sighting {
             theirs.bookmarks.insert(row.guid);
         }
     }
-    Sighting::Found(theirs)
+    Sighting::Found(theirs, disk)
 }
 
 impl PeerVersions {

@@ -63,7 +63,7 @@ async fn find_datasets(pass: &Pass<'_>) -> Result<Found, ZfsError> {
     let mut is_whole = true;
     for selection in selections {
         let listed = pass.zfs.datasets(selection).await?;
-        report_gaps(pass, selection, &listed);
+        report_gaps(pass, selection, &listed).await;
         is_whole &= listed.errors.is_empty();
         for (dataset, state) in listed.states {
             all.add(dataset, state);
@@ -77,13 +77,14 @@ async fn find_datasets(pass: &Pass<'_>) -> Result<Found, ZfsError> {
     Ok(all.states)
 }
 
-fn report_gaps(pass: &Pass, selection: Selection, listed: &Datasets) {
+async fn report_gaps(pass: &Pass<'_>, selection: Selection<'_>, listed: &Datasets) {
     let fail = |message: String| pass.reporter.problem(None, Failure::failed(message));
     for error in &listed.errors {
         fail(error.to_string());
     }
     for name in &listed.missing {
-        if is_on_a_disk_that_may_be_away(pass, name) {
+        let pool = name.split('/').next().unwrap_or_default();
+        if may_be_away(pass, pool) && pass.zfs.confirm_pool(pool).await.is_err() {
             continue;
         }
         fail(format!(
@@ -104,16 +105,14 @@ fn report_gaps(pass: &Pass, selection: Selection, listed: &Datasets) {
     }
 }
 
-/// Whether a dataset is in the pool of a replica on this host whose time offline has not run out.
-fn is_on_a_disk_that_may_be_away(pass: &Pass, name: &str) -> bool {
+/// Whether a pool is that of a replica on this host whose time offline has not run out.
+fn may_be_away(pass: &Pass, pool: &str) -> bool {
     let memory = pass.memory.borrow();
     let now = pass.clock.now();
     let mut replicas = pass.settings.jobs.iter().flat_map(|job| &job.replicas);
     replicas.any(|replica| {
-        let pool = replica.dataset.pool();
-        let is_its_disk = replica.zfs.is_none()
-            && name.split('/').next() == Some(pool)
-            && replica.of.pool() != pool;
+        let is_its_disk =
+            replica.zfs.is_none() && replica.dataset.pool() == pool && replica.of.pool() != pool;
         let seen = memory.replicas_seen.get(&root_of(replica).checksum());
         is_its_disk && seen.is_some_and(|seen| seen.age(now) < replica.offline)
     })

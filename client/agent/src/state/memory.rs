@@ -9,6 +9,7 @@ use coppice_policy::{Dialect, Policy};
 use serde::{Deserialize, Serialize};
 
 use super::{
+    copies::KnownCopy,
     last_pass::LastPass,
     record::{LONGEST_TURN, Owner, PolicyId, Record},
     space::SpaceMemory,
@@ -31,6 +32,12 @@ pub struct Memory {
     /// When any part of each replica was last listed, by a checksum of where it is.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) replicas_seen: BTreeMap<u32, Time>,
+    /// The same for each disk that has had a replica, by the GUID of the pool's root.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(super) disks: BTreeMap<u32, BTreeMap<u64, Time>>,
+    /// What the replicas had of each dataset, by its GUID, the latest seen last.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) copies: BTreeMap<u64, Vec<KnownCopy>>,
     #[serde(flatten)]
     pub(crate) space: SpaceMemory,
     /// The recent waits for a change of policy, by dataset and then by a checksum of whose they are.

@@ -4,6 +4,7 @@
 //! directory, which is in RAM, until pruning has made room.
 
 mod audit_file;
+mod copies;
 mod directory;
 mod disk;
 mod dismiss;
@@ -28,8 +29,9 @@ pub use self::{
 };
 pub(crate) use self::{
     audit_file::AuditFile,
+    copies::{Common, DiskId, KnownCopy},
     directory::checksum,
     lock::{Lock, LockError},
     memory::{LongWait, StoredPolicy},
-    record::{Acceptance, Busy, Change, Common, History, KnownPeer, Loss, Owner, PolicyId, Record},
+    record::{Acceptance, Busy, Change, History, Loss, Owner, PolicyId, Record},
 };

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::time::Time;
+use super::{copies::KnownCopy, time::Time};
 
 /// Two commands that take turns on a dataset each run at least this often.
 pub(super) const LONGEST_TURN: Duration = Duration::from_secs(8 * 24 * 3600);
@@ -26,8 +26,9 @@ pub(crate) struct Record {
     /// The days that it has lost of late, oldest first.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) losses: Vec<Loss>,
+    /// Only 0.2 writes these. The next pass moves them to the memory's `copies`.
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub(crate) peers: Vec<KnownPeer>,
+    pub(super) peers: Vec<KnownCopy>,
     /// A snapshot that should have gone, and was in use.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) busy: Option<Busy>,
@@ -158,25 +159,6 @@ pub(crate) struct History {
 pub(crate) struct Loss {
     pub(crate) at: Time,
     pub(crate) days: u32,
-}
-
-/// What a peer had when it was last listed.
-#[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct KnownPeer {
-    /// A checksum of where it is.
-    pub(crate) location: u32,
-    pub(crate) seen: Time,
-    #[serde(flatten)]
-    pub(crate) common: Common,
-}
-
-/// What a dataset shares with one peer.
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Common {
-    /// The GUIDs that must stay. There are none if the two share nothing.
-    pub(crate) bases: Vec<u64>,
-    /// The `createtxg`, on this side, up to which the peer is up to date.
-    pub(crate) reached: Option<u64>,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]

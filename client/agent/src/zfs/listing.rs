@@ -25,6 +25,8 @@ pub struct Listing {
     /// The snapshots that `zfs destroy -d` has already destroyed, and that only a hold or a clone
     /// still keeps. They can go at any moment, so they take no slot, and are no witness or base.
     pub(crate) deferred: Vec<Row>,
+    /// Whether every row is marked as a base, since the true one is not known.
+    pub(crate) is_base_unknown: bool,
 }
 
 /// One snapshot or bookmark. Its [`Listing`] has its name.
@@ -178,6 +180,7 @@ impl Listing {
             text,
             rows,
             deferred,
+            is_base_unknown: false,
         })
     }
 

@@ -11,6 +11,7 @@ mod pin;
 mod pools;
 mod process;
 mod properties;
+mod receivers;
 mod resume_token;
 mod runner;
 mod space;
@@ -30,7 +31,7 @@ pub use self::{
 pub(crate) use self::{
     destroy::{BUSY, Destroyer},
     names::is_component,
-    properties::Receive,
+    receivers::Receiver,
     resume_token::guids_to_resume,
     space::{PoolSpace, Usage},
 };

@@ -7,7 +7,6 @@ use super::{
     error::ZfsError,
     listing::{unreadable, whole_lines, without_end},
     names::Dataset,
-    pin::UNSET,
     runner::Zfs,
 };
 
@@ -47,14 +46,6 @@ impl Values {
         let values = self.of_dataset.get(dataset.as_str())?;
         values.get(index).map(String::as_str)
     }
-}
-
-/// Whether a dataset has an interrupted receive.
-#[derive(Clone)]
-pub(crate) enum Receive {
-    NoSuchDataset,
-    NotInterrupted,
-    Interrupted { token: String },
 }
 
 impl Zfs<'_> {
@@ -128,40 +119,5 @@ impl Zfs<'_> {
             }
         }
         Ok(values)
-    }
-
-    /// An answer for each dataset, in the same order. They must fit on one command line.
-    pub(crate) async fn receives(&self, datasets: &[&Dataset]) -> Vec<Result<Receive, ZfsError>> {
-        let fixed = [
-            "list",
-            "-Hp",
-            "-t",
-            "filesystem,volume",
-            "-o",
-            "name,receive_resume_token",
-        ];
-        let names: Vec<&str> = datasets.iter().map(|name| name.as_str()).collect();
-        let mut output = match self.run_on_existing(&fixed, &names).await {
-            Ok(output) => output,
-            Err(error) => return vec![Err(error); datasets.len()],
-        };
-        let missing: BTreeSet<String> = output.missing.drain(..).collect();
-        // A dataset with no line gets an error.
-        let (text, shortfall) = output.line_by_line();
-        let tokens: BTreeMap<&str, &str> = text
-            .split_inclusive('\n')
-            .filter(|line| line.ends_with('\n'))
-            .filter_map(|line| without_end(line).split_once('\t'))
-            .collect();
-        let no_line = shortfall.unwrap_or_else(|| ZfsError::other("zfs list left it out"));
-        let answer = |name: &str| match tokens.get(name) {
-            Some(&UNSET) => Ok(Receive::NotInterrupted),
-            Some(&token) => Ok(Receive::Interrupted {
-                token: token.into(),
-            }),
-            None if missing.contains(name) => Ok(Receive::NoSuchDataset),
-            None => Err(no_line.clone()),
-        };
-        names.into_iter().map(answer).collect()
     }
 }

@@ -36,6 +36,13 @@ pub struct PeerView {
     pub possible: Vec<Option<Needs>>,
 }
 
+impl PeerView {
+    /// Whether it is away with no known base, so that any version may be one.
+    pub fn may_lack_a_base(&self) -> bool {
+        self.is_away && self.possible.iter().any(Option::is_none)
+    }
+}
+
 /// A peer of one dataset, over the years.
 pub struct Peer {
     dataset: DatasetId,

@@ -34,6 +34,7 @@ impl Stalls {
         check_nothing_is_left(view, due)?;
         check_unreachable_pool(view, tally)?;
         check_wait_is_told(view, condemned)?;
+        check_doubt_is_told(view)?;
         self.check_busy(view, due, tally)?;
         self.check_backlog(view, tally)
     }
@@ -149,5 +150,19 @@ fn check_wait_is_told(view: &View, condemned: &[&Version]) -> Result<(), String>
             view.name_of(waiting)
         );
     }
+    Ok(())
+}
+
+fn check_doubt_is_told(view: &View) -> Result<(), String> {
+    let report = &view.pass.report;
+    ensure!(
+        !view.is_in_doubt()
+            || view.progress() != Progress::Decided
+            || view.before().versions.iter().all(|it| it.is_deferred)
+            || report.has_warned("replica-in-doubt")
+            || report.has_warned("base-unknown"),
+        "it is not known what a replica of {} needs, and no warning says so",
+        view.name()
+    );
     Ok(())
 }

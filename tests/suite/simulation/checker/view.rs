@@ -142,6 +142,7 @@ impl<'a> View<'a> {
     pub fn may_be_guarded(&self, version: &Version) -> bool {
         let mut needs = self.peers.iter().flat_map(|it| &it.possible).flatten();
         self.guards.protection(version).is_some()
+            || self.peers.iter().any(PeerView::may_lack_a_base)
             || needs.any(|it| it.includes(version.guid) || it.reverse_base == Some(version.guid))
     }
 

@@ -1,0 +1,91 @@
+//! What the host remembers of its replicas. These types are part of the stored format.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::{memory::Memory, time::Time};
+
+/// The GUID of a pool's root dataset, which tells apart the pools of one name. `None` if it could
+/// not be read, or 0.2 saw the pool.
+pub(crate) type DiskId = Option<u64>;
+
+/// What one disk had of a dataset when it was last listed.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct KnownCopy {
+    /// A checksum of where it is.
+    pub(crate) location: u32,
+    /// A checksum of where the top of its replica is, which stays when the dataset is renamed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) root: Option<u32>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) disk: DiskId,
+    pub(crate) seen: Time,
+    #[serde(flatten)]
+    pub(crate) common: Common,
+    /// If the base is a replication tool's marker, a checksum of its name without its time.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) series: Option<u32>,
+}
+
+/// What a dataset shares with one peer.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Common {
+    /// The GUIDs that must stay. There are none if the two share nothing.
+    pub(crate) bases: Vec<u64>,
+    /// The `createtxg`, on this side, up to which the peer is up to date.
+    pub(crate) reached: Option<u64>,
+}
+
+impl Memory {
+    /// The copies of a dataset. They are facts about it, whichever command or job has seen them.
+    pub(crate) fn copies_of(&self, dataset: &str, guid: u64) -> Vec<KnownCopy> {
+        if let Some(copies) = self.copies.get(&guid) {
+            return copies.clone();
+        }
+        let records = self.datasets.get(dataset).into_iter().flatten();
+        let own = records.filter(|record| record.owner.guid == guid);
+        let mut copies: Vec<KnownCopy> = own.flat_map(|record| record.peers.clone()).collect();
+        copies.sort_by_key(|copy| copy.seen);
+        copies
+    }
+
+    pub(crate) fn set_copies(&mut self, dataset: &str, guid: u64, copies: Vec<KnownCopy>) {
+        for record in self.datasets.get_mut(dataset).into_iter().flatten() {
+            if record.owner.guid == guid {
+                record.peers.clear();
+            }
+        }
+        self.copies.insert(guid, copies);
+    }
+
+    /// The disks on which a replica has been found, each with when it last was.
+    pub(crate) fn disks_of(&self, root: u32) -> BTreeMap<DiskId, Time> {
+        if let Some(disks) = self.disks.get(&root) {
+            let each = disks.iter();
+            return each.map(|(&guid, &seen)| (Some(guid), seen)).collect();
+        }
+        let seen = self.replicas_seen.get(&root);
+        seen.map(|&seen| (None, seen)).into_iter().collect()
+    }
+
+    pub(crate) fn note_disk(&mut self, root: u32, disk: DiskId, now: Time) {
+        self.replicas_seen.insert(root, now);
+        if let Some(guid) = disk {
+            self.disks.entry(root).or_default().insert(guid, now);
+        }
+    }
+
+    /// Forgets what was last seen at a time that `is_recent` rejects.
+    pub(crate) fn forget_old_replicas(&mut self, is_recent: impl Fn(Time) -> bool) {
+        self.replicas_seen.retain(|_, seen| is_recent(*seen));
+        self.disks.retain(|_, disks| {
+            disks.retain(|_, seen| is_recent(*seen));
+            !disks.is_empty()
+        });
+        self.copies.retain(|_, copies| {
+            copies.retain(|copy| is_recent(copy.seen));
+            !copies.is_empty()
+        });
+    }
+}
