@@ -278,7 +278,7 @@ fn a_command_that_is_no_longer_run_can_be_dismissed_and_its_wait_stays() {
         pool.coppice(&command).run()
     };
     prune("--policy latest3").exits(0);
-    prune("--policy latest1 --pattern 's[12]' --min-age 1d").exits(3);
+    prune("--policy latest1 --pattern 's[12]' --min-age 1d --accept-policy").exits(3);
     let status = pool.coppice("status").run().exits(3);
     let (_, hint) = status.stdout.split_once("no longer run: coppice ").unwrap();
 

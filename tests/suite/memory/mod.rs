@@ -5,6 +5,7 @@ mod file;
 mod offline;
 mod policy_change;
 mod renames;
+mod scopes;
 
 use std::fs;
 

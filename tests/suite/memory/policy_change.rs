@@ -317,10 +317,12 @@ fn on_the_sixth_day(pool: &Pool, pass: impl Fn() -> Ran) -> Ran {
 
 #[test]
 fn a_wait_that_another_command_keeps_starting_again_turns_red() {
-    let only = |names: &str| format!("'keep: [{{type: last_n, count: 1, regex: ^{names}}}]'");
+    let only = |names: &str, count: u32| {
+        format!("'keep: [{{type: last_n, count: {count}, regex: ^{names}}}]'")
+    };
     let for_space = "latest3 --free-space 1000T --minimum-policy latest1";
     for (first, second) in [
-        (only("hourly"), only("auto")),
+        (only("a", 3), only("auto", 1)),
         ("latest3".into(), "latest1".into()),
         ("latest3".into(), for_space.into()),
     ] {

@@ -9,17 +9,13 @@ use chrono::{DateTime, Utc};
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    assignment::Assignment,
-    cache::ListingCache,
-    job::{Caller, Settings},
-    report::Event,
-    reporter::Reporter,
+    assignment::Assignment, cache::ListingCache, job::Settings, report::Event, reporter::Reporter,
     roll::Roll,
 };
 use crate::{
     clock::{Clock, SystemClock},
     service::Engine,
-    state::{Disk, Files, Memory, Owner, Record, checksum},
+    state::{Disk, Files, Memory, Record, checksum},
     zfs::{Dataset, DatasetState, Processes, Runner, Zfs},
 };
 
@@ -67,7 +63,7 @@ pub(super) struct Pass<'a> {
     pub(super) roll: RefCell<Roll>,
     /// What the memory knows this pass's `zfs` command by.
     pub(super) zfs_checksum: u32,
-    command_checksum: u32,
+    pub(super) command_checksum: u32,
     pub(super) cache: &'a ListingCache,
     pub(super) stop: &'a CancellationToken,
     pub(super) reporter: Reporter<'a>,
@@ -110,21 +106,10 @@ impl<'a> Pass<'a> {
             .follow_renames(self.zfs_checksum, &guids);
     }
 
-    /// What earlier passes have left about a dataset.
+    /// The record that this pass has set for a dataset that it has judged.
     pub(super) fn recall(&self, assignment: &Assignment) -> Record {
-        let job = assignment.job;
-        let has_a_name = self.settings.caller != Caller::Prune;
-        let owner = Owner {
-            guid: assignment.state.guid,
-            zfs: self.zfs_checksum,
-            command: self.command_checksum,
-            job: has_a_name.then(|| checksum(job.name.as_bytes())),
-            stated_scope: checksum(job.stated_scope().as_bytes()),
-            policy_scope: checksum(job.retention.scope_in_policy().as_bytes()),
-        };
-        self.memory
-            .borrow()
-            .record(assignment.dataset.as_str(), &owner)
+        let memory = self.memory.borrow();
+        memory.latest_record(assignment.dataset.as_str(), assignment.state.guid)
     }
 
     /// A dry run leaves the memory as it is.

@@ -17,6 +17,7 @@ use super::{
     policy_change::{self, Standing},
     problem::{Check, Problem, Refusal},
     report::{Condemned, Event},
+    scopes::Scopes,
     space::{self, Donor, Pruning},
     veto,
 };
@@ -28,6 +29,7 @@ use crate::{
 pub(super) struct Judge<'a> {
     pass: &'a Pass<'a>,
     asker: &'a Asker<'a>,
+    scopes: Scopes<'a>,
     /// The datasets so far that have a free-space target, and were not refused.
     pub(super) donors: RefCell<Vec<Donor<'a>>>,
 }
@@ -47,6 +49,7 @@ impl<'a> Judge<'a> {
         Self {
             pass,
             asker,
+            scopes: Scopes::new(pass),
             donors: RefCell::default(),
         }
     }
@@ -112,13 +115,13 @@ impl<'a> Judge<'a> {
         response: &LeanResponse,
     ) -> Result<Vec<Condemned<'a>>, Problem> {
         let assignment = listed.assignment;
-        let mut record = self.pass.recall(assignment);
+        let policy = self.asker.identify(assignment.retention(), response).await;
+        let mut record = self.scopes.record_of(listed, &policy);
         let had_no_policy = record.policy.accepted.is_none();
         if had_no_policy {
             // It accepts the first target that it meets, as it does the first policy.
             record.space = Some(Acceptance::default());
         }
-        let policy = self.asker.identify(assignment.retention(), response).await;
         let standing =
             policy_change::review(self.pass, assignment.job, &mut record.policy, &policy);
         let is_first_policy = had_no_policy && matches!(standing, Standing::Unchanged);

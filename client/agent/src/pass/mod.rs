@@ -31,6 +31,7 @@ mod replication;
 mod report;
 mod reporter;
 mod roll;
+mod scopes;
 mod sighting;
 mod space;
 mod stages;

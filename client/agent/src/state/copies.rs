@@ -43,8 +43,7 @@ impl Memory {
         if let Some(copies) = self.copies.get(&guid) {
             return copies.clone();
         }
-        let records = self.datasets.get(dataset).into_iter().flatten();
-        let own = records.filter(|record| record.owner.guid == guid);
+        let own = self.records_of(dataset, guid);
         let mut copies: Vec<KnownCopy> = own.flat_map(|record| record.peers.clone()).collect();
         copies.sort_by_key(|copy| copy.seen);
         copies

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     copies::KnownCopy,
     last_pass::LastPass,
-    record::{LONGEST_TURN, Owner, PolicyId, Record},
+    record::{LONGEST_TURN, PolicyId, Record},
     space::SpaceMemory,
     time::Time,
 };
@@ -86,28 +86,6 @@ impl LongWait {
 }
 
 impl Memory {
-    /// A dataset's record. If it has no current one in this scope, that of the scope which it had
-    /// before will do, since a change of scope is a change of policy. Only `prune` with another
-    /// `--prefix` or `--pattern` starts afresh.
-    pub(crate) fn record(&self, dataset: &str, owner: &Owner) -> Record {
-        let records = self.datasets.get(dataset).map_or(&[][..], Vec::as_slice);
-        let own = records.iter().find(|record| record.owner.is_same(owner));
-        let earlier = records
-            .iter()
-            .filter(|record| owner.may_succeed(&record.owner))
-            .max_by_key(|record| record.seen);
-        let current = own.filter(|own| !earlier.is_some_and(|other| own.is_outdated_by(other)));
-        let mut record = current.or(earlier).cloned().unwrap_or_default();
-        record.owner = owner.clone();
-        record
-    }
-
-    pub(crate) fn set_record(&mut self, dataset: &str, record: Record) {
-        let records = self.datasets.entry(dataset.to_owned()).or_default();
-        records.retain(|other| !record.owner.replaces(&other.owner));
-        records.push(record);
-    }
-
     /// Stores a minimum policy, which must be known, together with its target.
     pub(crate) fn add_target(&mut self, minimum: &PolicyId, free_space: &str) -> PolicyId {
         let id = minimum.with_target(free_space);
@@ -139,28 +117,4 @@ impl Memory {
 fn reads_alike(first: &str, second: &str) -> bool {
     let parse = |text| Policy::parse(text, Some(Dialect::Native)).ok();
     first == second || parse(first).is_some_and(|first| Some(first) == parse(second))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn record(policy_scope: u32, day: i64) -> Record {
-        let mut record = Record::default();
-        record.owner.policy_scope = policy_scope;
-        record.seen = DateTime::from_timestamp(day * 86_400, 0).unwrap().into();
-        record.policy.accepted = Some(PolicyId::new(&policy_scope.to_string(), false));
-        record
-    }
-
-    #[test]
-    fn a_scope_that_another_has_long_replaced_is_a_change_when_it_comes_back() {
-        for (days_later, expected) in [(7, 1), (9, 2)] {
-            let mut memory = Memory::default();
-            memory.set_record("tank", record(1, 0));
-            memory.set_record("tank", record(2, days_later));
-            let recalled = memory.record("tank", &record(1, 0).owner);
-            assert!(recalled.policy.accepted == record(expected, 0).policy.accepted);
-        }
-    }
 }

@@ -15,6 +15,7 @@ mod memory_file;
 mod record;
 mod renames;
 pub(crate) mod space;
+mod succession;
 mod time;
 
 pub use self::{

@@ -16,6 +16,9 @@ pub(crate) struct Record {
     pub(crate) owner: Owner,
     /// When a pass last dealt with it.
     pub(crate) seen: Time,
+    /// When it took over from a record of another scope, if it did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) since: Option<Time>,
     pub(crate) policy: Acceptance,
     /// The minimum policy and the free-space target together; `None` if it has had no target.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -37,15 +40,6 @@ pub(crate) struct Record {
     pub(crate) doubt_since: Option<Time>,
 }
 
-impl Record {
-    /// Whether `other` has taken over, so that coming back to this record's scope is a new change.
-    pub(super) fn is_outdated_by(&self, other: &Self) -> bool {
-        let was_reverted =
-            self.owner.job.is_none() && self.policy.change.is_some() && other.seen > self.seen;
-        was_reverted || self.seen.age(other.seen.to_utc()) > LONGEST_TURN
-    }
-}
-
 /// Whose a record is, among those of datasets with one name. All but the GUID are checksums.
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
@@ -60,35 +54,8 @@ pub(crate) struct Owner {
     pub(crate) job: Option<u32>,
     /// The scope that flags or keys state.
     pub(crate) stated_scope: u32,
-    /// The scope that an inline policy states.
+    /// The scope that the policy states. That of a named one counts only if nothing else states any.
     pub(crate) policy_scope: u32,
-}
-
-impl Owner {
-    pub(super) fn is_same(&self, other: &Self) -> bool {
-        self.may_succeed(other)
-            && self.stated_scope == other.stated_scope
-            && self.policy_scope == other.policy_scope
-    }
-
-    /// The agent has one job for a dataset, so any of its records is the one before. Runs of `prune`
-    /// with other flags for their scope have nothing to do with each other.
-    pub(super) fn may_succeed(&self, earlier: &Self) -> bool {
-        if self.guid != earlier.guid {
-            return false;
-        }
-        match (self.job, earlier.job) {
-            (Some(_), Some(_)) => true,
-            (None, None) => self.stated_scope == earlier.stated_scope,
-            _ => false,
-        }
-    }
-
-    pub(super) fn replaces(&self, earlier: &Self) -> bool {
-        let is_same_job =
-            self.job.is_some() && self.job == earlier.job && self.command == earlier.command;
-        self.is_same(earlier) || is_same_job && self.guid == earlier.guid
-    }
 }
 
 /// Names a policy together with the server's floor, and whether it was exact.
@@ -128,6 +95,11 @@ impl Acceptance {
             accepted: Some(PolicyId("no target".into())),
             change: None,
         }
+    }
+
+    /// The one that the last pass met.
+    pub(crate) fn in_force(&self) -> Option<&PolicyId> {
+        self.policies().last()
     }
 
     pub(crate) fn policies(&self) -> impl Iterator<Item = &PolicyId> {

@@ -61,8 +61,7 @@ impl Memory {
     }
 
     fn knows(&self, name: &str, guid: u64) -> bool {
-        let mut records = self.datasets.get(name).into_iter().flatten();
-        records.any(|record| record.owner.guid == guid)
+        self.records_of(name, guid).next().is_some()
     }
 }
 

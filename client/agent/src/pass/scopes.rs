@@ -1,0 +1,84 @@
+//! Finds a dataset's record by comparing the scope in force with those of earlier policies.
+
+use std::{cell::RefCell, collections::BTreeMap, rc::Rc};
+
+use coppice_policy::{Dialect, Policy};
+
+use super::{assignment::Assignment, context::Pass, job::Caller, lister::Listed};
+use crate::{
+    retention::Base,
+    state::{Owner, PolicyId, Record, checksum},
+};
+
+pub(super) struct Scopes<'a> {
+    pass: &'a Pass<'a>,
+    /// The remembered policies that have been read so far; `None` for one whose text is not known.
+    known: RefCell<BTreeMap<PolicyId, Option<Rc<Known>>>>,
+}
+
+struct Known {
+    policy: Policy,
+    exact: bool,
+}
+
+impl<'a> Scopes<'a> {
+    pub(super) fn new(pass: &'a Pass<'a>) -> Self {
+        let known = RefCell::default();
+        Self { pass, known }
+    }
+
+    /// What earlier passes have left about a dataset, for which the policy `current` is in force.
+    pub(super) fn record_of(&self, listed: &Listed, current: &PolicyId) -> Record {
+        let assignment = listed.assignment;
+        let owner = self.owner(assignment, current);
+        let now = self.pass.clock.now().into();
+        let competes = |earlier: &PolicyId| self.compete(listed, earlier, current);
+        let memory = self.pass.memory.borrow();
+        memory.record(assignment.dataset.as_str(), owner, now, competes)
+    }
+
+    fn owner(&self, assignment: &Assignment, current: &PolicyId) -> Owner {
+        let job = assignment.job;
+        let mut policy_scope = job.retention.scope_in_policy();
+        let is_named = matches!(job.retention.base, Base::Named(_));
+        if is_named
+            && job.retention.adjustments.all_snapshots
+            && let Some(known) = self.read(current)
+        {
+            policy_scope = known.policy.describe_names();
+        }
+        let has_a_name = self.pass.settings.caller != Caller::Prune;
+        Owner {
+            guid: assignment.state.guid,
+            zfs: self.pass.zfs_checksum,
+            command: self.pass.command_checksum,
+            job: has_a_name.then(|| checksum(job.name.as_bytes())),
+            stated_scope: checksum(job.stated_scope().as_bytes()),
+            policy_scope: checksum(policy_scope.as_bytes()),
+        }
+    }
+
+    /// Whether some version is in the scope of both policies. One that is not known has them all.
+    fn compete(&self, listed: &Listed, earlier: &PolicyId, current: &PolicyId) -> bool {
+        let policies = [self.read(earlier), self.read(current)];
+        let listing = &listed.listing;
+        listing.rows.iter().any(|row| {
+            let name = listing.short_name(row);
+            let mut known = policies.iter().flatten();
+            listed.assignment.retention().covers(name)
+                && known.all(|it| it.policy.covers(name, it.exact))
+        })
+    }
+
+    fn read(&self, id: &PolicyId) -> Option<Rc<Known>> {
+        let parse = || {
+            let memory = self.pass.memory.borrow();
+            let stored = memory.policies.get(id)?;
+            let policy = Policy::parse(&stored.native, Some(Dialect::Native)).ok()?;
+            let exact = stored.exact;
+            Some(Rc::new(Known { policy, exact }))
+        };
+        let mut known = self.known.borrow_mut();
+        known.entry(id.clone()).or_insert_with(parse).clone()
+    }
+}
