@@ -108,3 +108,47 @@ fn a_refusal_ends_with_the_code_by_which_the_manual_lists_it() {
         .exits(3)
         .complains(" [brake]\n");
 }
+
+const DENIED: &str = "case $1 in program | destroy) echo 'cannot destroy snapshots: permission denied' >&2; exit 1;; esac";
+
+#[test]
+fn days_that_did_not_go_are_not_lost_however_the_pass_ended() {
+    let killed = "case $1 in program | destroy) kill -9 $PPID; exit;; esac";
+    for hook in [DENIED, killed] {
+        let pool = Pool::with_days(30);
+        pool.before_each_call(hook);
+        for _ in 0..3 {
+            assert_ne!(prune(&pool, "--policy latest20").status, Some(3));
+        }
+        assert_eq!(count(&pool), 30);
+        pool.before_each_call("");
+        prune(&pool, "--policy latest20").exits(0);
+        prune(&pool, "--policy latest14")
+            .exits(3)
+            .complains("has lost 10 already");
+    }
+}
+
+#[test]
+fn a_pass_that_stops_halfway_has_lost_only_what_went() {
+    let pool = Pool::with_days(30);
+    pool.before_each_call(
+        "case $1 in program | destroy) [ -e \"$POOL/once\" ] && { kill -9 $PPID; exit; }; touch \"$POOL/once\";; esac",
+    );
+    prune(&pool, "--policy latest20 --batch-size 4");
+    assert_eq!(count(&pool), 26);
+    pool.before_each_call("");
+    prune(&pool, "--policy latest10")
+        .exits(3)
+        .complains("has lost 4 already");
+}
+
+#[test]
+fn consent_that_came_to_nothing_does_not_cover_the_next_pass() {
+    let pool = Pool::with_days(12);
+    prune(&pool, "--policy latest12").exits(0);
+    pool.before_each_call(DENIED);
+    prune(&pool, "--policy latest3 --allow-mass-destroy").exits(1);
+    pool.before_each_call("");
+    prune(&pool, "--policy latest3").exits(3);
+}

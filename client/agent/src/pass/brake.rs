@@ -13,7 +13,7 @@ use super::{
     judged::{Judged, Keeping},
     problem::{Check, Refusal},
 };
-use crate::state::{History, Loss, Record, Time};
+use crate::state::{Going, History, Loss, Record, Time};
 
 /// Days that are lost within so long count together.
 const WINDOW: Duration = Duration::from_secs(24 * 3600);
@@ -91,6 +91,17 @@ impl Days {
             self.firm.insert(day);
         }
     }
+
+    /// `lost` is how many of the days that go count as lost.
+    fn going(&self, lost: u32) -> Option<Going> {
+        let last = self.lost.last()?;
+        Some(Going {
+            days: self.lost.len() as u32,
+            lost,
+            last: last.to_epoch_days(),
+            staying: self.left.range(..last).count() as u32,
+        })
+    }
 }
 
 fn counts(version: &Judged) -> bool {
@@ -109,33 +120,67 @@ pub(super) fn apply(
     now: DateTime<Utc>,
 ) -> Result<u32, Refusal> {
     let days = Days::of(versions);
-    let history = History {
-        at: now.into(),
-        days: days.firm.len() as u32,
-        awaiting: (days.left.len() - days.firm.len()) as u32,
-    };
-    let Some(brake) = brake else {
-        record.losses.clear();
-        record.history = Some(history);
-        return Ok(0);
-    };
-
+    take_back_what_stayed(&days, record);
+    let left = days.left.len() as u32;
+    let firm = days.firm.len() as u32;
     let mut lost = days.lost.len() as u32;
     let last_pass = record
         .history
         .filter(|last| !has_backlog(&days, *last, now));
     // A weekly pass that keeps 3 days destroys 7. It left 3 before and leaves 3 now, so none is lost.
     if let Some(usual_days) = usual_days(versions, usual, last_pass, now) {
-        lost = lost.min(usual_days.saturating_sub(history.days));
+        lost = lost.min(usual_days.saturating_sub(firm));
     }
-    let lost_before = recent_losses(&mut record.losses, now);
-    if lost > 0 && brake.is_set_off_by(lost.saturating_add(lost_before), days.left.len() as u32) {
-        let loss = describe_loss(&days, lost_before);
-        return Err(Refusal::new(Check::Brake, ask_for_consent(&loss, versions)));
+
+    if let Some(brake) = brake {
+        let lost_before = recent_losses(&mut record.losses, now);
+        if lost > 0 && brake.is_set_off_by(lost.saturating_add(lost_before), left) {
+            let loss = describe_loss(&days, lost_before);
+            return Err(Refusal::new(Check::Brake, ask_for_consent(&loss, versions)));
+        }
+        note_loss(&mut record.losses, lost, now);
+    } else {
+        record.losses.clear();
     }
-    note_loss(&mut record.losses, lost, now);
-    record.history = Some(history);
+    let mut usual_from_now = firm;
+    // While every version stays as a possible base, a shorter policy has not been put to the test.
+    let may_be_a_base = |it: &Judged| it.awaits_replication && it.row.replication_base;
+    if let Some(last) = record.history
+        && brake.is_some()
+        && versions.iter().any(may_be_a_base)
+    {
+        usual_from_now = last.days.clamp(firm, left);
+    }
+    record.history = Some(History {
+        at: now.into(),
+        days: usual_from_now,
+        awaiting: left - usual_from_now,
+        going: days.going(lost),
+    });
     Ok(lost)
+}
+
+/// A loss is noted before the destroys, which can fail or be cut off. Only this listing shows what
+/// really went.
+fn take_back_what_stayed(days: &Days, record: &mut Record) {
+    let Some(history) = &mut record.history else {
+        return;
+    };
+    let Some(going) = history.going.take() else {
+        return;
+    };
+    let present = days.lost.iter().chain(&days.left);
+    let as_old = present.filter(|day| day.to_epoch_days() <= going.last);
+    let stayed = (as_old.count() as u32)
+        .saturating_sub(going.staying)
+        .min(going.days);
+    let not_lost = stayed.min(going.lost);
+    history.days = history.days.saturating_add(not_lost);
+    // New days had made up for the others, so they are no loss when they go after all.
+    history.awaiting = history.awaiting.saturating_add(stayed - not_lost);
+    if let Some(loss) = record.losses.last_mut() {
+        loss.days = loss.days.saturating_sub(not_lost);
+    }
 }
 
 /// Whether more days have arrived since the last pass than have passed, as by `zfs send -I`.
@@ -191,7 +236,7 @@ fn had_outage(versions: &[Judged], last_pass: Time, now: DateTime<Utc>) -> bool 
 /// Forgets the losses that are too old to count, and adds up the others.
 fn recent_losses(losses: &mut Vec<Loss>, now: DateTime<Utc>) -> u32 {
     let mut sum = 0_u32;
-    losses.retain(|loss| loss.at.age(now) < WINDOW);
+    losses.retain(|loss| loss.days > 0 && loss.at.age(now) < WINDOW);
     for loss in losses {
         sum = sum.saturating_add(loss.days);
     }

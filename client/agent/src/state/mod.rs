@@ -34,5 +34,5 @@ pub(crate) use self::{
     directory::checksum,
     lock::{Lock, LockError},
     memory::{LongWait, StoredPolicy},
-    record::{Acceptance, Busy, Change, History, Loss, Owner, PolicyId, Record},
+    record::{Acceptance, Busy, Change, Going, History, Loss, Owner, PolicyId, Record},
 };

@@ -125,6 +125,21 @@ pub(crate) struct History {
     /// The days that only waited for replication.
     #[serde(default)]
     pub(crate) awaiting: u32,
+    /// The days that the pass set out to destroy, and that the two counts above leave out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) going: Option<Going>,
+}
+
+/// Enough for the next pass to tell how many of some days really went.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Going {
+    pub(crate) days: u32,
+    /// Those of them that counted as lost, since no new days made up for them.
+    pub(crate) lost: u32,
+    /// The latest of them, in days since 1970.
+    pub(crate) last: i32,
+    /// The days before that one which were to stay.
+    pub(crate) staying: u32,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]

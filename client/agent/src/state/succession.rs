@@ -38,6 +38,10 @@ impl Memory {
         let mut record = earlier.or(own).cloned().unwrap_or_default();
         if earlier.is_some() {
             record.since = Some(now);
+            // The days of another scope cannot be counted again in this one.
+            if let Some(history) = &mut record.history {
+                history.going = None;
+            }
         }
         record.owner = owner;
         record

@@ -2,6 +2,7 @@
 //! more and by more than half.
 
 use super::{
+    peers::PeerView,
     view::{View, has},
     wait::Progress,
 };
@@ -85,7 +86,8 @@ impl History {
     fn note_what_is_left(&mut self, view: &View, due: &[&Version]) {
         let is_unfinished = view.pass.journal.has_timed_out
             || !view.pass.after.is_reachable(view.id)
-            || view.race().is_some();
+            || view.race().is_some()
+            || view.peers.iter().any(PeerView::may_lack_a_base);
         match view.progress() {
             Progress::NotDecided => {}
             Progress::Decided if !is_unfinished => {
