@@ -50,6 +50,65 @@ fn count(pool: &Pool, dataset: &str) -> usize {
 }
 
 #[test]
+fn every_import_says_what_it_cannot_know_of_replication_and_has_the_line_to_fill_in() {
+    let zrepl = "jobs: [{name: a, type: snap, filesystems: {tank/a: true}, pruning: {keep: [{type: last_n, count: 1}]}}]";
+    for (tool, text, name) in [
+        ("sanoid", "[tank/a]\ndaily = 1\n", "autosnap_N_daily"),
+        (
+            "pyznap",
+            "[tank/a]\nclean = yes\ndaily = 1\n",
+            "pyznap_N_daily",
+        ),
+        ("zrepl", zrepl, "zrepl_N"),
+        (
+            "zfs-auto-snapshot",
+            "zfs-auto-snapshot -l daily -k 1 tank/a",
+            "zfs-auto-snap_daily-2026-01-0N-0000",
+        ),
+    ] {
+        let imported = coppice(&format!("import {tool} -"))
+            .feed(text)
+            .exits(0)
+            .complains("warning: the import cannot know every copy")
+            .complains("under `replicas` in its job")
+            .prints("# Replication: the import cannot know every copy");
+
+        // Only the oldest of three has been sent.
+        let pool = Pool::stand_in();
+        let [sent, unsent, newest] = ["1", "2", "3"].map(|day| name.replace('N', day));
+        pool.zfs("create tank/a");
+        pool.snapshot(&format!("tank/a@{sent}"), 9 * DAY);
+        pool.add_pool("vault");
+        pool.shell(&format!("zfs send -R tank/a@{sent} | zfs recv vault/a"))
+            .exits(0);
+        pool.snapshot(&format!("tank/a@{unsent}"), 5 * DAY);
+        pool.snapshot(&format!("tank/a@{newest}"), HOUR);
+        let filled_in = imported
+            .stdout
+            .replace("# replicas:", "replicas:")
+            .replace("OTHER/SIDE", "vault/a")
+            .replace("ssh HOST zfs", "env zfs")
+            .replace("dry_run: true", "dry_run: false");
+        pool.agent("--once --allow-mass-destroy", &filled_in)
+            .run()
+            .exits(0);
+        assert_eq!(
+            pool.versions("tank/a"),
+            format!("@{sent} @{newest}"),
+            "{tool}"
+        );
+    }
+}
+
+#[test]
+fn the_destinations_of_pyznap_are_named() {
+    coppice("import pyznap -")
+        .feed("[tank/a]\nclean = yes\ndaily = 1\ndest = vault/a, ssh:22:me@far:vault/a\n")
+        .exits(0)
+        .complains("[tank/a]: dest = vault/a, ssh:22:me@far:vault/a, so the snapshot that the next send needs can go");
+}
+
+#[test]
 fn a_current_zrepl_file_carries_its_filters_and_both_sides() {
     let config = r#"
 jobs:

@@ -13,7 +13,7 @@ use coppice_agent::{
 use coppice_text::ParseError;
 
 use crate::{
-    import::{self, Imported, pyznap, zfs_auto_snapshot},
+    import::{self, Imported, UNKNOWN_REPLICAS, pyznap, zfs_auto_snapshot},
     output,
 };
 
@@ -82,6 +82,7 @@ pub(super) fn run(args: &Args) -> Result<Exit, Failure> {
     Config::parse(&yaml, Path::new(""))
         .map_err(|error| Failure::Parse("the imported configuration".into(), error))?;
     io::stdout().write_all(yaml.as_bytes())?;
+    output::warning(UNKNOWN_REPLICAS);
     output::note_lines(&format!(
         "Every job is a dry run. When you agree with what it would destroy, set `dry_run: false`. {}",
         imported.hand_over

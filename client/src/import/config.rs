@@ -2,7 +2,14 @@
 
 use std::fmt;
 
+use coppice_agent::pass::DatasetPattern;
 use coppice_text::{printable, yaml_string};
+
+/// No tool's file tells of all replication: syncoid, for one, is only a line in some crontab.
+pub(crate) const UNKNOWN_REPLICAS: &str = "the import cannot know every copy of these datasets, nor how far \
+    behind one is. While a link is down, pruning can destroy the only snapshot that both sides have, and the next \
+    send must then start from nothing. If a dataset is sent or received, name the other side under `replicas` in \
+    its job, before you end the dry run.";
 
 pub(crate) struct Imported {
     pub(crate) jobs: Vec<ImportedJob>,
@@ -27,9 +34,8 @@ pub(crate) struct ImportedJob {
 impl fmt::Display for Imported {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "# Try it with: coppice agent --config FILE --once")?;
-        for sentence in self.hand_over.split_inclusive(". ") {
-            writeln!(f, "# {}", sentence.trim_end())?;
-        }
+        write_comment(f, self.hand_over)?;
+        write_comment(f, &format!("Replication: {UNKNOWN_REPLICAS}"))?;
         for note in &self.notes {
             writeln!(f, "# Not carried over: {}", printable(note))?;
         }
@@ -59,6 +65,7 @@ impl fmt::Display for ImportedJob {
         if !self.exclude.is_empty() {
             writeln!(f, "    exclude: {}", yaml_list(&self.exclude))?;
         }
+        writeln!(f, "    # replicas: [{}]", self.sample_replica())?;
         writeln!(f, "    dry_run: true")?;
         writeln!(f, "    policy_change_delay: 24h")?;
         for line in &self.settings {
@@ -70,6 +77,26 @@ impl fmt::Display for ImportedJob {
         }
         Ok(())
     }
+}
+
+impl ImportedJob {
+    /// With words in capitals for what the user must fill in.
+    fn sample_replica(&self) -> String {
+        let root_of = |pattern: &String| pattern.parse::<DatasetPattern>().ok()?.root();
+        let of = match self.datasets.first().and_then(root_of) {
+            Some(root) => yaml_string(root.as_str()),
+            None => "POOL/DATASET".into(),
+        };
+        format!("{{of: {of}, dataset: OTHER/SIDE, zfs: ssh HOST zfs}}")
+    }
+}
+
+/// A sentence a line.
+fn write_comment(f: &mut fmt::Formatter<'_>, text: &str) -> fmt::Result {
+    for sentence in text.split_inclusive(". ") {
+        writeln!(f, "# {}", sentence.trim_end())?;
+    }
+    Ok(())
 }
 
 fn yaml_list(items: &[String]) -> String {

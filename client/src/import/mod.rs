@@ -8,4 +8,8 @@ mod sanoid;
 pub(crate) mod zfs_auto_snapshot;
 mod zrepl;
 
-pub(crate) use self::{config::Imported, sanoid::sanoid, zrepl::zrepl};
+pub(crate) use self::{
+    config::{Imported, UNKNOWN_REPLICAS},
+    sanoid::sanoid,
+    zrepl::zrepl,
+};

@@ -70,6 +70,11 @@ impl Tree {
                 tree.counts[index] = Some(count);
             } else if key == "clean" {
                 tree.read_clean(value);
+            } else if key == "dest" {
+                tree.notes.push(format!(
+                    "dest = {value}, so the snapshot that the next send needs can go. Name each \
+                     destination under `replicas` in the job"
+                ));
             } else if let Some(near) = suggest(key, TYPES.into_iter().chain(["clean"])) {
                 let key = quoted(key);
                 tree.notes
