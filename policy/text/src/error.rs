@@ -1,6 +1,6 @@
 //! The error of every parser: what was expected, and where.
 
-use std::{fmt, ops::Range};
+use std::{fmt, ops::Range, sync::Arc};
 
 use crate::scan::span_of;
 
@@ -11,7 +11,7 @@ pub struct ParseError(Box<Fault>);
 #[derive(Clone, Debug, PartialEq, Eq)]
 struct Fault {
     message: String,
-    text: String,
+    text: Arc<str>,
     span: Range<usize>,
     path: String,
     is_limit: bool,
@@ -20,11 +20,17 @@ struct Fault {
 impl ParseError {
     /// A fault at the bytes `span` of `text`.
     pub fn new(text: &str, span: Range<usize>, message: impl Into<String>) -> Self {
+        Self::sharing(text.into(), span, message)
+    }
+
+    /// With no copy of the text. Readers try one form after another, and drop the errors, so a
+    /// copy for each would make a long document cost the square of its length.
+    pub(crate) fn sharing(text: Arc<str>, span: Range<usize>, message: impl Into<String>) -> Self {
         let start = text.floor_char_boundary(span.start);
         let span = start..text.ceil_char_boundary(span.end).max(start);
         Self(Box::new(Fault {
             message: message.into(),
-            text: text.into(),
+            text,
             span,
             path: String::new(),
             is_limit: false,
@@ -49,8 +55,12 @@ impl ParseError {
     }
 
     /// The same fault, in a text of which this one's is the part that starts at `offset`.
-    pub fn within(mut self, text: &str, offset: usize) -> Self {
-        text.clone_into(&mut self.0.text);
+    pub fn within(self, text: &str, offset: usize) -> Self {
+        self.within_shared(text.into(), offset)
+    }
+
+    pub(crate) fn within_shared(mut self, text: Arc<str>, offset: usize) -> Self {
+        self.0.text = text;
         self.0.span = self.0.span.start + offset..self.0.span.end + offset;
         self
     }

@@ -6,7 +6,7 @@ mod loader;
 mod node;
 mod value;
 
-use std::rc::Rc;
+use std::{rc::Rc, sync::Arc};
 
 pub use self::{fields::Fields, node::Node};
 use self::{loader::load, value::Value};
@@ -15,7 +15,7 @@ use crate::{error::ParseError, paste::tidy};
 /// A YAML or JSON text, parsed.
 #[derive(Debug)]
 pub struct Document {
-    text: String,
+    text: Arc<str>,
     root: Rc<Value>,
 }
 
@@ -32,6 +32,7 @@ impl Document {
     /// Parses a text that [`tidy`] has been through already.
     pub fn parse_tidy(text: String) -> Result<Self, ParseError> {
         let root = load(&text)?;
+        let text = text.into();
         Ok(Self { text, root })
     }
 

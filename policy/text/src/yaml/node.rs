@@ -1,6 +1,6 @@
 //! One value of a document, and the ways to read it.
 
-use std::{fmt::Display, time::Duration};
+use std::{fmt::Display, sync::Arc, time::Duration};
 
 use super::value::{Content, Value};
 use crate::{
@@ -16,7 +16,7 @@ const LONGEST_KEY: usize = 64;
 /// expected, if the value is of another sort.
 #[derive(Clone, Debug)]
 pub struct Node<'a> {
-    source: &'a str,
+    source: &'a Arc<str>,
     value: &'a Value,
     /// The way to it, such as `rules[0].last`.
     pub(super) path: String,
@@ -33,7 +33,7 @@ pub(super) fn same_word(typed: &str, known: &str) -> bool {
 }
 
 impl<'a> Node<'a> {
-    pub(super) fn root(source: &'a str, value: &'a Value) -> Self {
+    pub(super) fn root(source: &'a Arc<str>, value: &'a Value) -> Self {
         Self {
             source,
             value,
@@ -46,7 +46,7 @@ impl<'a> Node<'a> {
         let first_line = self.as_written().lines().next().unwrap_or("");
         let start = self.value.span.start;
         let span = start..start + first_line.len();
-        ParseError::new(self.source, span, message.to_string()).at_path(&self.path)
+        ParseError::sharing(Arc::clone(self.source), span, message.to_string()).at_path(&self.path)
     }
 
     /// Whether it is a list.
@@ -100,7 +100,8 @@ impl<'a> Node<'a> {
         match self.as_written().find(error.text()) {
             Some(at) if !error.text().is_empty() => {
                 let offset = self.value.span.start + at;
-                error.within(self.source, offset).at_path(&self.path)
+                let error = error.within_shared(Arc::clone(self.source), offset);
+                error.at_path(&self.path)
             }
             _ => self.error(error.message()).over_limit(error.is_limit()),
         }
