@@ -1,6 +1,10 @@
 //! The jobs in the agent's configuration file.
 
-use std::{num::NonZeroU64, time::Duration};
+use std::{
+    collections::{HashMap, HashSet},
+    num::NonZeroU64,
+    time::Duration,
+};
 
 use coppice_policy::{Policy, Scope};
 use coppice_text::{Fields, Node};
@@ -45,11 +49,10 @@ const KEYS: [&str; 27] = [
 
 pub(super) fn read_jobs(node: &Node, has_server: bool) -> Result<Vec<Job>> {
     let mut jobs: Vec<Job> = Vec::new();
+    let mut taken = Taken::default();
     for item in node.items() {
         let job = read_job(&item, has_server)?;
-        for earlier in &jobs {
-            check_apart(earlier, &job).map_err(|message| item.error(message))?;
-        }
+        taken.claim(&job).map_err(|message| item.error(message))?;
         jobs.push(job);
     }
     if jobs.is_empty() {
@@ -58,24 +61,34 @@ pub(super) fn read_jobs(node: &Node, has_server: bool) -> Result<Vec<Job>> {
     Ok(jobs)
 }
 
-fn check_apart(first: &Job, second: &Job) -> std::result::Result<(), String> {
-    if first.name == second.name {
-        return Err(format!("two jobs are named {}", first.name));
-    }
-    // With excludes, the two may well divide the datasets between them; each pass checks that.
-    if !first.exclude.is_empty() || !second.exclude.is_empty() {
-        return Ok(());
-    }
-    match second
-        .datasets
-        .iter()
-        .find(|pattern| first.datasets.contains(pattern))
-    {
-        Some(shared) => Err(format!(
-            "the jobs {} and {} tie: both have {shared}, and a dataset has one job",
-            first.name, second.name
-        )),
-        None => Ok(()),
+/// What the earlier jobs have, and so no later one may.
+#[derive(Default)]
+struct Taken {
+    names: HashSet<String>,
+    /// The name of the job that has each pattern.
+    patterns: HashMap<String, String>,
+}
+
+impl Taken {
+    fn claim(&mut self, job: &Job) -> std::result::Result<(), String> {
+        let name = &job.name;
+        if !self.names.insert(name.clone()) {
+            return Err(format!("two jobs are named {name}"));
+        }
+        // With excludes, two jobs may well divide the datasets between them; each pass checks that.
+        if !job.exclude.is_empty() {
+            return Ok(());
+        }
+        for pattern in &job.datasets {
+            let entry = self.patterns.entry(pattern.to_string());
+            let owner = entry.or_insert_with(|| name.clone());
+            if owner != name {
+                return Err(format!(
+                    "the jobs {owner} and {name} tie: both have {pattern}, and a dataset has one job"
+                ));
+            }
+        }
+        Ok(())
     }
 }
 
