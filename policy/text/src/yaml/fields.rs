@@ -50,12 +50,8 @@ impl<'a> Fields<'a> {
 
     /// The value of a key that must have one.
     pub fn require(&self, key: &str) -> Result<&Node<'a>, ParseError> {
-        match self.get(key) {
-            Some(node) => Ok(node),
-            None => Err(self
-                .map
-                .error(format!("expected `{key}` here, with a value"))),
-        }
+        self.get(key)
+            .ok_or_else(|| self.error_at(key, format!("expected `{key}` here, with a value")))
     }
 
     /// The value of an optional key. Nothing after the colon is an error: a value was meant.
@@ -63,7 +59,7 @@ impl<'a> Fields<'a> {
         let node = self.written(key);
         if node.is_some_and(Node::is_null) {
             let message = format!("`{key}` has no value; give one, or remove it");
-            return Err(self.map.error(message));
+            return Err(self.error_at(key, message));
         }
         Ok(node)
     }
@@ -95,5 +91,11 @@ impl<'a> Fields<'a> {
     /// An optional switch that is off by default.
     pub fn flag(&self, key: &str) -> Result<bool, ParseError> {
         Ok(self.read(key, Node::boolean)?.unwrap_or(false))
+    }
+
+    /// A fault of the map, on the line of the key if that was written.
+    fn error_at(&self, key: &str, message: String) -> ParseError {
+        let place = self.written(key).unwrap_or(&self.map);
+        place.error(message).at_path(&self.map.path)
     }
 }

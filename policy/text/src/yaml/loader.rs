@@ -123,12 +123,24 @@ impl Loader<'_> {
         let start = self.start(anchor);
         self.size.bytes += text.len();
         let quoted = !matches!(style, ScalarStyle::Plain { .. });
+        let is_blank = text.is_empty() && !quoted;
         let content = match text.as_str() {
             "" | "~" | "null" if !quoted => Content::Null,
             _ => Content::Scalar { text, quoted },
         };
-        let span = self.span.clone();
+        // Where nothing was written, there is nothing to point at but the key.
+        let span = match self.key_without_value() {
+            Some(key) if is_blank => key.span.clone(),
+            _ => self.span.clone(),
+        };
         self.add(Rc::new(Value { content, span }), start)
+    }
+
+    /// The last key of the innermost map, if its value is still to come.
+    fn key_without_value(&self) -> Option<&Value> {
+        let open = self.open.last()?;
+        let last = open.children.last()?;
+        (open.is_map && open.children.len() % 2 == 1).then_some(last)
     }
 
     fn open_collection(&mut self, is_map: bool, anchor: usize) -> Result<(), ParseError> {

@@ -183,6 +183,9 @@ fn retention(job: &Node, fields: &Fields) -> Result<Retention> {
         (Some(policy), None) => Base::Inline(Policy::from_node(policy, dialect)?),
         (None, Some(name)) if dialect.is_none() => Base::Named(name.text()?.to_owned()),
         _ => {
+            // A key that was left empty is the likelier slip, and has a line of its own.
+            fields.given("policy")?;
+            fields.given("policy_name")?;
             let message = "expected either `policy`, with or without `dialect`, or `policy_name`";
             return Err(job.error(message));
         }
