@@ -10,6 +10,7 @@ mod support;
 mod access;
 mod across_releases;
 mod agent;
+mod agent_config;
 mod api;
 mod backlogs;
 mod benchmark;

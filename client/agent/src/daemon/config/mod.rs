@@ -4,6 +4,7 @@ mod jobs;
 mod values;
 
 use std::{
+    env,
     net::SocketAddr,
     path::{Path, PathBuf},
     time::Duration,
@@ -66,14 +67,22 @@ pub struct Config {
 }
 
 impl Config {
-    /// Reads a file, or standard input.
+    /// Reads a file, or standard input. Where that names no state directory or audit log, the
+    /// variables count that `prune`, `status` and `log` go by.
     pub fn load(path: &Path) -> std::result::Result<Self, Failure> {
         let directory = path.parent().unwrap_or(Path::new(""));
         let text = input::read_text(path)?;
         let mut config = Self::parse(&text, directory)
             .map_err(|error| Failure::Parse(input::origin(path), error))?;
         let whole_path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
-        config.settings.command = format!("agent --config {}", whole_path.display());
+        let settings = &mut config.settings;
+        settings.command = format!("agent --config {}", whole_path.display());
+        if settings.state_dir.is_none() {
+            settings.state_dir = path_in_variable("COPPICE_STATE_DIR");
+        }
+        if settings.audit_log.is_none() {
+            settings.audit_log = path_in_variable("COPPICE_AUDIT_LOG");
+        }
         Ok(config)
     }
 
@@ -169,4 +178,10 @@ fn pass_settings(fields: &Fields, server: ServerSettings, directory: &Path) -> R
 
 fn path(fields: &Fields, key: &str, directory: &Path) -> Result<Option<PathBuf>> {
     fields.read(key, |node| Ok(directory.join(node.text()?)))
+}
+
+/// An empty variable counts as unset.
+fn path_in_variable(name: &str) -> Option<PathBuf> {
+    let value = env::var_os(name)?;
+    (!value.is_empty()).then(|| value.into())
 }
