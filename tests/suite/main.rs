@@ -25,6 +25,7 @@ mod fairness;
 mod false_alarms;
 mod forecast;
 mod import;
+mod large_files;
 mod limits;
 mod listings;
 mod lying_server;

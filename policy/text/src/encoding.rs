@@ -57,6 +57,24 @@ pub fn decode(bytes: &[u8]) -> Result<Decoded<'_>, DecodeError> {
     Ok(Decoded { text, guessed_line })
 }
 
+/// Judges a long file by its first bytes, so that one that is not text need not be read.
+///
+/// # Errors
+///
+/// If no text that [`decode`] takes can begin so.
+pub fn check_start(start: &[u8]) -> Result<(), DecodeError> {
+    let Err(error) = decode(start) else {
+        return Ok(());
+    };
+    // The bytes may end in the middle of a character, which has at most four.
+    for cut in 1..4 {
+        if decode(&start[..start.len().saturating_sub(cut)]).is_ok() {
+            return Ok(());
+        }
+    }
+    Err(error)
+}
+
 /// Also drops the byte-order marks of joined files, and the Ctrl-Z with which DOS ends a file.
 fn with_plain_line_ends(text: Cow<'_, str>) -> Cow<'_, str> {
     const BYTE_ORDER_MARK: char = '\u{feff}';

@@ -16,7 +16,7 @@ mod yaml;
 
 pub use self::{
     duration::{DurationError, compact, describe_duration, parse_duration},
-    encoding::{DecodeError, Decoded, decode},
+    encoding::{DecodeError, Decoded, check_start, decode},
     error::ParseError,
     paste::{is_prompt, tidy},
     phrases::{counted, expected_one_of, quoted, quoted_list, suggest},

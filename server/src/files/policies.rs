@@ -14,6 +14,8 @@ use super::source::{File, Source};
 
 /// The endings of a file's name that say nothing of its dialect.
 const PLAIN_ENDINGS: [&str; 5] = ["yaml", "yml", "json", "txt", "policy"];
+/// Room for the longest policy in the widest encoding.
+const POLICY_FILE_BYTES: u64 = 1 << 20;
 
 pub(crate) struct PolicyFiles {
     pub(crate) directory: Option<PathBuf>,
@@ -37,10 +39,13 @@ impl Source for PolicyFiles {
             let paths = policy_paths(directory)
                 .map_err(|error| format!("{}: {error}", directory.display()))?;
             for path in paths {
-                named.push(File::read(&path)?);
+                named.push(read_named(&path)?);
             }
         }
-        let floor = File::read_if_given(self.floor.as_deref())?;
+        let floor = match &self.floor {
+            Some(path) => Some(File::read_up_to(path, POLICY_FILE_BYTES)?),
+            None => None,
+        };
         Ok(Content { named, floor })
     }
 
@@ -74,6 +79,14 @@ fn policy_paths(directory: &Path) -> io::Result<Vec<PathBuf>> {
     }
     paths.sort();
     Ok(paths)
+}
+
+/// To open a pipe that has strayed into the folder would wait for ever, and stop all reloading.
+fn read_named(path: &Path) -> Result<File, String> {
+    if fs::metadata(path).is_ok_and(|found| !found.is_file()) {
+        return Err(format!("{}: this is not a regular file", path.display()));
+    }
+    File::read_up_to(path, POLICY_FILE_BYTES)
 }
 
 struct NamedPolicy {

@@ -37,15 +37,16 @@ pub(super) struct Remote {
 impl Remote {
     pub(super) fn new(settings: &ServerSettings) -> Result<Self, Failure> {
         let mut tls = match &settings.tls_ca {
-            Some(path) => ClientTlsConfig::new()
-                .ca_certificate(Certificate::from_pem(input::read_bytes(path)?)),
+            Some(path) => {
+                ClientTlsConfig::new().ca_certificate(Certificate::from_pem(input::read_pem(path)?))
+            }
             None => ClientTlsConfig::new().with_native_roots(),
         };
         if let Some((certificate, key)) = settings.tls_cert.as_ref().zip(settings.tls_key.as_ref())
         {
             tls = tls.identity(Identity::from_pem(
-                input::read_bytes(certificate)?,
-                input::read_bytes(key)?,
+                input::read_pem(certificate)?,
+                input::read_pem(key)?,
             ));
         }
         let token = settings.token_file.as_deref().map(read_token).transpose()?;
