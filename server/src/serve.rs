@@ -6,9 +6,8 @@ use std::{
 
 use clap::Parser;
 use coppice_server_flags::Config;
-use coppice_telemetry::{AdminHealth, Telemetry, serve_admin};
+use coppice_telemetry::{AdminHealth, Telemetry, listen, serve_admin};
 use tokio::{
-    net::TcpListener,
     runtime::Runtime,
     signal::unix::{SignalKind, signal},
 };
@@ -79,8 +78,7 @@ async fn serve_until_signal(
     let _hangup = signal(SignalKind::hangup())?;
 
     health.start().await?;
-    let listener = TcpListener::bind(config.listen)
-        .await
+    let listener = listen(config.listen, config.connections.max_connections)
         .map_err(|error| cannot_listen(config.listen, &error))?;
     let admin_health = AdminHealth {
         reporter: health.reporter.clone(),

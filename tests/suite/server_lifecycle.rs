@@ -5,6 +5,7 @@ use std::{
     net::TcpStream,
     sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst},
     thread,
+    time::Duration,
 };
 
 use chrono::Utc;
@@ -154,6 +155,30 @@ fn a_busy_connection_ages_out_and_its_client_goes_on() {
         );
         client_ports.len() >= 3
     });
+}
+
+#[test]
+fn a_burst_of_connections_waits_in_the_kernel_while_the_server_is_busy() {
+    let mut server = Server::start("");
+    server.process.signal(Signal::STOP);
+    for (address, burst) in [(&server.address, 1000), (&server.admin, 256)] {
+        for number in 0..burst {
+            // One that is closed keeps its place in the queue. One that finds none never gets in.
+            TcpStream::connect_timeout(&address.parse().unwrap(), Duration::from_secs(60))
+                .unwrap_or_else(|error| panic!("connection {number}: {error}"));
+        }
+    }
+}
+
+#[test]
+fn a_port_that_is_taken_is_an_error() {
+    let first = Server::start("");
+    for flag in ["--listen", "--admin-listen"] {
+        Server::command(&format!("{flag} {}", first.admin))
+            .run()
+            .exits(1)
+            .complains("cannot listen on");
+    }
 }
 
 #[test]

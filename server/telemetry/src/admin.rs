@@ -28,7 +28,7 @@ use tonic_health::{
 };
 use tower::ServiceExt;
 
-use crate::{grpc, providers::Telemetry};
+use crate::{grpc, listen::listen, providers::Telemetry};
 
 const MOST_CONNECTIONS: usize = 256;
 /// Probes and scrapes are short, and their clients reconnect.
@@ -52,18 +52,18 @@ pub struct AdminHealth {
 }
 
 /// Serves `/metrics`, and gRPC health if given, until the process ends. Gives the address that was
-/// bound.
+/// bound. Call it inside a runtime.
 pub fn serve_admin(
     address: SocketAddr,
     telemetry: &Telemetry,
     health: Option<AdminHealth>,
 ) -> io::Result<SocketAddr> {
+    let listener = listen(address, MOST_CONNECTIONS as u32)?.into_std()?;
+    let bound = listener.local_addr()?;
+    // Made only now, since to drop a runtime inside another is a panic.
     let runtime = runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;
-    let listener = std::net::TcpListener::bind(address)?;
-    listener.set_nonblocking(true)?;
-    let bound = listener.local_addr()?;
     let routes = Routes {
         registry: telemetry.registry.clone(),
         health,

@@ -2,6 +2,7 @@
 
 mod admin;
 pub mod grpc;
+mod listen;
 mod log;
 mod logged;
 mod otlp;
@@ -10,6 +11,7 @@ mod providers;
 
 pub use self::{
     admin::{AdminHealth, serve_admin},
+    listen::listen,
     log::LogFormat,
     propagation::{extract_trace_context, inject_trace_context},
     providers::Telemetry,
