@@ -7,7 +7,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::directory::StateDir;
+use super::{directory::StateDir, disk::is_pipe_or_device};
 
 /// The name of the audit log in the state directory.
 pub const AUDIT_LOG: &str = "audit.jsonl";
@@ -76,11 +76,15 @@ impl<'a> AuditFile<'a> {
 
 fn read_tail(path: &Path, most: u64) -> io::Result<Vec<u8>> {
     let mut tail = Vec::new();
-    if path.is_file() {
-        let mut file = File::open(path)?;
-        let start = file.metadata()?.len().saturating_sub(most);
-        file.seek(SeekFrom::Start(start))?;
-        file.read_to_end(&mut tail)?;
+    if is_pipe_or_device(path) {
+        return Ok(tail);
     }
+    let mut file = match File::open(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(tail),
+        opened => opened?,
+    };
+    let start = file.metadata()?.len().saturating_sub(most);
+    file.seek(SeekFrom::Start(start))?;
+    file.read_to_end(&mut tail)?;
     Ok(tail)
 }

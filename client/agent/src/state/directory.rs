@@ -13,7 +13,7 @@ use std::{
 
 use rustix::process::geteuid;
 
-use super::disk::{Disk, is_full};
+use super::disk::{Disk, is_full, is_pipe_or_device};
 
 /// The state directory.
 #[derive(Clone)]
@@ -87,7 +87,7 @@ impl<'a> StateDir<'a> {
             written = self.create();
         }
         // A device such as /dev/full will never have room.
-        let is_device = path.exists() && !path.is_file();
+        let is_device = is_pipe_or_device(path);
         match written.and_then(|()| write()) {
             Ok(()) => Ok(Written::InPlace),
             Err(full) if is_full(&full) && !is_device => {

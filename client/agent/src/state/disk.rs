@@ -33,6 +33,8 @@ impl Disk for Files {
         let mut file = OpenOptions::new()
             .create(true)
             .append(true)
+            // To read a pipe too would make this process its reader.
+            .read(!is_pipe_or_device(path))
             .mode(FILE_MODE)
             .custom_flags(OFlags::NONBLOCK.bits().cast_signed())
             .open(path)?;
@@ -70,7 +72,7 @@ impl Disk for Files {
 
 fn append_to_regular(file: &mut File, path: &Path, length: u64, lines: &[u8]) -> io::Result<()> {
     // A crash can leave half a line, which must not take the next record with it.
-    if length > 0 && last_byte(path, length)? != b'\n' {
+    if length > 0 && ends_in_half_a_line(file, length)? {
         file.write_all(b"\n")?;
     }
     file.write_all(lines)?;
@@ -81,10 +83,16 @@ fn append_to_regular(file: &mut File, path: &Path, length: u64, lines: &[u8]) ->
     Ok(())
 }
 
-fn last_byte(path: &Path, length: u64) -> io::Result<u8> {
-    let mut byte = [0];
-    File::open(path)?.read_exact_at(&mut byte, length - 1)?;
-    Ok(byte[0])
+/// Asks the open file, since rotation may have renamed or emptied it a moment ago.
+fn ends_in_half_a_line(file: &File, length: u64) -> io::Result<bool> {
+    let mut last = [0];
+    let count = file.read_at(&mut last, length - 1)?;
+    Ok(count == 1 && last != *b"\n")
+}
+
+/// One look, so that a file that is being rotated is not taken for either.
+pub(super) fn is_pipe_or_device(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|found| !found.is_file())
 }
 
 /// Writes the file that is to replace `original`, with the same owner.
