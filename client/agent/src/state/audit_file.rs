@@ -1,6 +1,7 @@
 //! The file of the audit log, whose lines wait in the overflow while its disk is full.
 
 use std::{
+    cell::Cell,
     collections::HashSet,
     fs::{self, File},
     io::{self, Read, Seek, SeekFrom},
@@ -15,6 +16,8 @@ pub const AUDIT_LOG: &str = "audit.jsonl";
 pub(crate) struct AuditFile<'a> {
     directory: &'a StateDir<'a>,
     pub(crate) path: PathBuf,
+    /// How many bytes waited when they last found no room in the log.
+    last_refused: Cell<u64>,
 }
 
 impl<'a> AuditFile<'a> {
@@ -23,12 +26,22 @@ impl<'a> AuditFile<'a> {
             Some(path) => path.to_owned(),
             None => directory.path().join(AUDIT_LOG),
         };
-        Self { directory, path }
+        Self {
+            directory,
+            path,
+            last_refused: Cell::new(0),
+        }
     }
 
     /// The file is opened each time, so that a rotated log needs no signal.
     pub(crate) fn append(&self, lines: &[u8]) -> io::Result<()> {
         let disk = self.directory.disk;
+        if let Some(overflow) = self.waiting_in()
+            && !self.is_time_to_retry(&overflow)
+            && disk.append(&overflow, lines).is_ok()
+        {
+            return Ok(());
+        }
         // Lines that wait go first, so that the log stays in order.
         let in_place = || {
             self.move_waiting()
@@ -54,6 +67,13 @@ impl<'a> AuditFile<'a> {
         Ok(())
     }
 
+    /// A try reads all the lines that wait. To make one only when those have doubled keeps the
+    /// work in proportion to the backlog.
+    fn is_time_to_retry(&self, overflow: &Path) -> bool {
+        let waiting = fs::metadata(overflow).map_or(0, |found| found.len());
+        waiting >= 2 * self.last_refused.get()
+    }
+
     fn move_waiting(&self) -> io::Result<()> {
         let Some(overflow) = self.waiting_in() else {
             return Ok(());
@@ -69,7 +89,11 @@ impl<'a> AuditFile<'a> {
                 lines.push(b'\n');
             }
         }
-        self.directory.disk.append(&self.path, &lines)?;
+        if let Err(error) = self.directory.disk.append(&self.path, &lines) {
+            self.last_refused.set(waiting.len() as u64);
+            return Err(error);
+        }
+        self.last_refused.set(0);
         fs::remove_file(overflow)
     }
 }
