@@ -4,8 +4,7 @@ use std::{
     io, net::SocketAddr, num::NonZero, process::ExitCode, sync::Arc, thread, time::Duration,
 };
 
-use clap::Parser;
-use coppice_server_flags::Config;
+use coppice_server_flags::{Config, parse_arguments};
 use coppice_telemetry::{AdminHealth, Telemetry, listen, serve_admin};
 use tokio::{
     runtime::Runtime,
@@ -27,7 +26,7 @@ const ADMIN_LINGER: Duration = Duration::from_millis(100);
 /// Runs `coppice-server` with the arguments of the process.
 pub fn main() -> ExitCode {
     let restart = restart_with_fixed_threshold();
-    let config = Config::parse();
+    let config: Config = parse_arguments();
     let cores = thread::available_parallelism().map_or(1, NonZero::get);
     let runtime = match Runtime::new() {
         Ok(runtime) => runtime,

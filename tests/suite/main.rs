@@ -17,6 +17,7 @@ mod benchmark;
 mod chaos;
 mod check;
 mod conformance;
+mod control_characters;
 mod dashboard;
 mod decisions;
 mod dialects;

@@ -21,6 +21,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 use coppice_agent::failure::{Exit, Failure};
+use coppice_server_flags::parse_arguments;
 use coppice_telemetry::{LogFormat, Telemetry};
 use tokio::runtime::{Builder, Handle, Runtime};
 
@@ -59,7 +60,7 @@ enum Command {
 
 /// Runs `coppice` with the arguments of the process.
 pub fn main() -> ExitCode {
-    let command = Command::parse();
+    let command: Command = parse_arguments();
     let log_format = match &command {
         Command::Agent(args) => args.log_format,
         _ => LogFormat::Off,

@@ -20,7 +20,7 @@ pub use self::{
     error::ParseError,
     paste::{is_prompt, tidy},
     phrases::{counted, expected_one_of, quoted, quoted_list, suggest},
-    printable::{is_unprintable, printable},
+    printable::{is_unprintable, printable, printable_json},
     scan::{literal_pattern, span_of, split_while},
     yaml::{Document, Fields, Node, yaml_string},
 };

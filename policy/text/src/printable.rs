@@ -28,6 +28,24 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     escaped.into()
 }
 
+/// Lines of JSON, with the same values, in which no [unprintable](is_unprintable) character
+/// stands raw. JSON itself escapes only those below the blank.
+pub fn printable_json(lines: &str) -> Cow<'_, str> {
+    let must_escape = |c: char| c > '~' && is_unprintable(c);
+    if !lines.contains(must_escape) {
+        return lines.into();
+    }
+    let mut escaped = String::new();
+    for c in lines.chars() {
+        if must_escape(c) {
+            escaped += &format!("\\u{:04x}", u32::from(c));
+        } else {
+            escaped.push(c);
+        }
+    }
+    escaped.into()
+}
+
 /// It does not stop at the first other byte, so that the processor can test many at once.
 fn is_printable_ascii(text: &str) -> bool {
     let mut all_are = true;

@@ -2,6 +2,7 @@
 //!
 //! They are a crate of their own so that `coppice generate` can write the server's manual page.
 
+mod arguments;
 mod values;
 
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
@@ -10,6 +11,7 @@ use clap::{CommandFactory, Parser, builder::BoolishValueParser};
 use coppice_telemetry::LogFormat;
 use coppice_text::parse_duration;
 
+pub use crate::arguments::parse_arguments;
 use crate::values::{positive_duration, size};
 
 /// Decides over gRPC which snapshots to keep, and says why.

@@ -1,15 +1,23 @@
 //! The log on standard error.
+//!
+//! Names of files, jobs and callers end up in it, so here, for every line, what could steer a
+//! terminal or forge a line is escaped.
 
 use std::{
     env,
-    io::{self, IsTerminal},
+    io::{self, IsTerminal, Write},
 };
 
+use coppice_text::{printable, printable_json};
 use tracing::{Level, Metadata, Subscriber, level_filters::LevelFilter};
 use tracing_subscriber::{
     EnvFilter, Layer,
+    field::RecordFields,
     filter::{FilterExt, filter_fn},
-    fmt,
+    fmt::{
+        self, FormatFields,
+        format::{DefaultFields, Writer},
+    },
     registry::LookupSpan,
 };
 
@@ -30,19 +38,50 @@ pub(crate) fn layer<S>(format: LogFormat) -> Option<impl Layer<S>>
 where
     S: Subscriber + for<'a> LookupSpan<'a>,
 {
-    let lines = fmt::layer()
-        .with_writer(io::stderr)
-        .with_target(false)
-        .log_internal_errors(false);
+    let lines = fmt::layer().with_target(false).log_internal_errors(false);
     let lines = match format {
-        LogFormat::Json => lines.json().flatten_event(true).boxed(),
-        LogFormat::Text => lines.with_ansi(has_colour()).boxed(),
+        LogFormat::Json => lines
+            .json()
+            .flatten_event(true)
+            .with_writer(|| PrintableJson)
+            .boxed(),
+        LogFormat::Text => lines
+            .with_ansi(has_colour())
+            .fmt_fields(PrintableFields)
+            .with_writer(io::stderr)
+            .boxed(),
         LogFormat::Off => return None,
     };
     let levels = EnvFilter::builder()
         .with_default_directive(LevelFilter::INFO.into())
         .from_env_lossy();
     Some(lines.with_filter(filter_fn(is_safe_event).and(levels)))
+}
+
+/// The message and the fields of a line of text.
+struct PrintableFields;
+
+impl FormatFields<'_> for PrintableFields {
+    fn format_fields<R: RecordFields>(&self, mut out: Writer<'_>, fields: R) -> std::fmt::Result {
+        let mut text = String::new();
+        DefaultFields::new().format_fields(Writer::new(&mut text), fields)?;
+        out.write_str(&printable(&text))
+    }
+}
+
+/// Standard error, for one whole line of JSON at a time.
+struct PrintableJson;
+
+impl Write for PrintableJson {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        let text = String::from_utf8_lossy(line);
+        io::stderr().write_all(printable_json(&text).as_bytes())?;
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        io::stderr().flush()
+    }
 }
 
 fn has_colour() -> bool {

@@ -8,6 +8,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use coppice_text::printable_json;
+
 use super::{directory::StateDir, disk::is_pipe_or_device};
 
 /// The name of the audit log in the state directory.
@@ -35,6 +37,9 @@ impl<'a> AuditFile<'a> {
 
     /// The file is opened each time, so that a rotated log needs no signal.
     pub(crate) fn append(&self, lines: &[u8]) -> io::Result<()> {
+        let text = String::from_utf8_lossy(lines);
+        let text = printable_json(&text);
+        let lines = text.as_bytes();
         let disk = self.directory.disk;
         if let Some(overflow) = self.waiting_in()
             && !self.is_time_to_retry(&overflow)
