@@ -13,7 +13,7 @@ use tokio::runtime::Handle;
 pub(super) struct Args {
     /// The configuration, in YAML. SIGHUP reloads it
     #[arg(long, value_name = "FILE", env = "COPPICE_CONFIG")]
-    config: PathBuf,
+    pub(super) config: PathBuf,
     /// Run one pass, and exit with its status
     #[arg(long)]
     once: bool,
