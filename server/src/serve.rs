@@ -35,8 +35,10 @@ pub fn main() -> ExitCode {
             return ExitCode::FAILURE;
         }
     };
-    let telemetry =
-        runtime.block_on(async { Telemetry::start("coppice-server", config.log_format) });
+    let instance = config.listen.to_string();
+    let telemetry = runtime.block_on(async {
+        Telemetry::start_instance("coppice-server", Some(&instance), config.log_format)
+    });
     if let Err(error) = restart {
         tracing::warn!(
             %error,

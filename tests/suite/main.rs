@@ -51,4 +51,5 @@ mod simulation;
 mod space;
 mod stalls;
 mod status;
+mod telemetry;
 mod zfs_contract;

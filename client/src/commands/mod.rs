@@ -17,7 +17,7 @@ mod space_args;
 mod status;
 mod zfs_args;
 
-use std::process::ExitCode;
+use std::{path, process::ExitCode};
 
 use clap::{CommandFactory, Parser};
 use coppice_agent::failure::{Exit, Failure};
@@ -58,6 +58,17 @@ enum Command {
     Generate(generate::Args),
 }
 
+impl Command {
+    /// Two agents of one host differ in their configuration.
+    fn instance(&self) -> Option<String> {
+        let Self::Agent(args) = self else {
+            return None;
+        };
+        let config = path::absolute(&args.config).ok()?;
+        Some(config.display().to_string())
+    }
+}
+
 /// Runs `coppice` with the arguments of the process.
 pub fn main() -> ExitCode {
     let command: Command = parse_arguments();
@@ -82,7 +93,9 @@ pub fn main() -> ExitCode {
 fn start(command: Command, log_format: LogFormat) -> Result<Exit, Failure> {
     let runtime = build(&mut Builder::new_current_thread())?;
     let background = build(Builder::new_multi_thread().worker_threads(1))?;
-    let telemetry = background.block_on(async { Telemetry::start("coppice", log_format) });
+    let instance = command.instance();
+    let telemetry = background
+        .block_on(async { Telemetry::start_instance("coppice", instance.as_deref(), log_format) });
     let result = runtime.block_on(run(command, &telemetry, background.handle()));
     telemetry.flush();
     runtime.shutdown_background();

@@ -8,6 +8,7 @@ mod logged;
 mod otlp;
 mod propagation;
 mod providers;
+mod resource;
 
 pub use self::{
     admin::{AdminHealth, serve_admin},

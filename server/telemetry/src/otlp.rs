@@ -104,7 +104,7 @@ impl Signal {
 }
 
 /// A blank variable counts as unset.
-fn variable(name: &str) -> Option<String> {
+pub(crate) fn variable(name: &str) -> Option<String> {
     match env::var(name).ok()?.trim() {
         "" => None,
         value => Some(value.to_owned()),

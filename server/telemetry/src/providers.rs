@@ -1,12 +1,16 @@
 //! Sets up the telemetry of the process, and flushes it at the end.
 
-use std::{env, sync::mpsc, thread, time::Duration};
+use std::{sync::mpsc, thread, time::Duration};
 
 use opentelemetry::{
     metrics::{Meter, MeterProvider},
     trace::TracerProvider,
 };
-use opentelemetry_sdk::{Resource, metrics::SdkMeterProvider, trace::SdkTracerProvider};
+use opentelemetry_sdk::{
+    Resource,
+    metrics::{Instrument, InstrumentKind, SdkMeterProvider, Stream},
+    trace::SdkTracerProvider,
+};
 use prometheus::Registry;
 use tracing::Level;
 use tracing_subscriber::{Layer, filter::Targets, layer::SubscriberExt, util::SubscriberInitExt};
@@ -15,6 +19,7 @@ use crate::{
     log::{self, LogFormat},
     logged::Logged,
     otlp,
+    resource::resource,
 };
 
 /// The longest that a dead collector can delay an exit.
@@ -30,9 +35,19 @@ pub struct Telemetry {
 impl Telemetry {
     /// Call once, inside the runtime. Telemetry that cannot be set up is logged, and stops nothing.
     pub fn start(service: &'static str, format: LogFormat) -> Self {
+        Self::start_instance(service, None, format)
+    }
+
+    /// As [`start`](Self::start). `instance` tells this process from others of its kind on the same
+    /// host, and stays the same when it restarts.
+    pub fn start_instance(
+        service: &'static str,
+        instance: Option<&str>,
+        format: LogFormat,
+    ) -> Self {
         // Problems wait here until there is a log to write them to.
         let mut problems = Vec::new();
-        let resource = resource(service);
+        let resource = resource(service, instance);
         let registry = Registry::new();
         let meters = meter_provider(resource.clone(), &registry, &mut problems);
         let tracers = tracer_provider(resource, &mut problems);
@@ -88,14 +103,16 @@ impl Telemetry {
     }
 }
 
-/// Describes the process, under the name `service` unless the environment gives another.
-fn resource(service: &'static str) -> Resource {
-    let attributes = env::var("OTEL_RESOURCE_ATTRIBUTES").unwrap_or_default();
-    if env::var_os("OTEL_SERVICE_NAME").is_some() || attributes.contains("service.name=") {
-        Resource::builder().build()
-    } else {
-        Resource::builder().with_service_name(service).build()
-    }
+/// Past its limit the SDK adds series up under one without labels, and its own is 2,000. These have
+/// room for the longest configuration that YAML's limits allow: about 22,000 jobs, each with a
+/// series in a gauge and five in a counter. They are no higher, since the tables are made at once.
+fn with_room_for_every_job(instrument: &Instrument) -> Option<Stream> {
+    let series = match instrument.kind() {
+        InstrumentKind::Counter => 200_000,
+        _ => 28_000,
+    };
+    let stream = Stream::builder().with_cardinality_limit(series);
+    stream.build().ok()
 }
 
 fn meter_provider(
@@ -103,7 +120,9 @@ fn meter_provider(
     registry: &Registry,
     problems: &mut Vec<String>,
 ) -> SdkMeterProvider {
-    let mut provider = SdkMeterProvider::builder().with_resource(resource);
+    let mut provider = SdkMeterProvider::builder()
+        .with_resource(resource)
+        .with_view(with_room_for_every_job);
     let prometheus = opentelemetry_prometheus::exporter()
         .with_registry(registry.clone())
         .scope_info_enabled(false)
