@@ -5,6 +5,7 @@ mod commands;
 mod import;
 mod listing;
 mod output;
+mod spool;
 
 pub use commands::main;
 

@@ -14,7 +14,7 @@ use coppice_text::{counted, printable, quoted};
 
 use crate::{
     audit_log::{self, Entry, History},
-    output::{self, DESTROY, NOTICE},
+    output::{self, DESTROY, NOTICE, Streamed},
 };
 
 #[derive(clap::Args)]
@@ -35,21 +35,8 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args) -> Result<Exit, Failure> {
     let directory = StateDir::find(&Files, args.state_dir.as_deref());
-    let mut files = Vec::new();
-    for log in args.logs(&directory) {
-        files.extend(audit_log::with_rotations(&log).map_err(Failure::bad_input)?);
-        files.extend(directory.overflow_of(&log));
-    }
-    if let Some(log) = &args.audit_log
-        && files.is_empty()
-    {
-        return Err(Failure::bad_input(format!(
-            "there is no audit log {}",
-            log.display()
-        )));
-    }
-
     let mut exit = Exit::Done;
+    let files = args.files(&directory, &mut exit)?;
     let mut history = History::default();
     for file in &files {
         match history.read(file, |name| args.wants(name)) {
@@ -65,10 +52,9 @@ pub(super) fn run(args: &Args) -> Result<Exit, Failure> {
             }
         }
     }
-    let entries = history.into_entries();
     if args.json {
-        output::json(&entries)?;
-    } else if entries.is_empty() {
+        output::json(&Streamed::new(history.entries()?))?;
+    } else if history.is_empty() {
         let subject = args.name.as_deref().map_or("any version".into(), quoted);
         let searched = counted(files.len() as u64, "file");
         writeln!(
@@ -77,12 +63,46 @@ pub(super) fn run(args: &Args) -> Result<Exit, Failure> {
             printable(&subject)
         )?;
     } else {
-        print_entries(&entries)?;
+        print_entries(history.entries()?)?;
     }
     Ok(exit)
 }
 
 impl Args {
+    /// The files of every log. One that is out of reach does not hide the others.
+    fn files(&self, directory: &StateDir, exit: &mut Exit) -> Result<Vec<PathBuf>, Failure> {
+        let mut files = Vec::new();
+        let mut out_of_reach = Vec::new();
+        let logs = self.logs(directory);
+        for log in &logs {
+            match audit_log::with_rotations(log) {
+                Ok(found) => files.extend(found),
+                Err(error) => out_of_reach.push((log, error)),
+            }
+            files.extend(directory.overflow_of(log));
+        }
+        let found_nothing = files.is_empty() && out_of_reach.len() == logs.len();
+        for (log, error) in out_of_reach {
+            let message = format!("cannot read the folder of {}: {error}", log.display());
+            if found_nothing {
+                return Err(Failure::bad_input(message));
+            }
+            if error.kind() == io::ErrorKind::NotFound {
+                output::warning(message);
+            } else {
+                output::error(message);
+                *exit = Exit::Failed;
+            }
+        }
+        match &self.audit_log {
+            Some(log) if files.is_empty() => Err(Failure::bad_input(format!(
+                "there is no audit log {}",
+                log.display()
+            ))),
+            _ => Ok(files),
+        }
+    }
+
     fn logs(&self, directory: &StateDir) -> BTreeSet<PathBuf> {
         if let Some(log) = &self.audit_log {
             return BTreeSet::from([log.clone()]);
@@ -109,9 +129,10 @@ impl Args {
     }
 }
 
-fn print_entries(entries: &[Entry]) -> io::Result<()> {
+fn print_entries(entries: impl Iterator<Item = io::Result<Entry>>) -> io::Result<()> {
     let mut out = output::stdout();
     for entry in entries {
+        let entry = entry?;
         let style = if entry.outcome == "destroyed" {
             DESTROY
         } else {

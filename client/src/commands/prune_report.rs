@@ -57,8 +57,8 @@ impl Report {
     }
 
     pub(super) fn observe(&mut self, event: &Event) {
-        if self.wanted.json {
-            self.document.record(event);
+        if self.wanted.json && self.write_error.is_none() {
+            self.write_error = self.document.record(event).err();
         }
         match *event {
             Event::Found(datasets) => self.progress.set_length(datasets as u64),
@@ -149,17 +149,15 @@ impl Report {
         }
     }
 
-    fn write_summary(mut self, totals: Totals) -> io::Result<()> {
+    fn write_summary(self, totals: Totals) -> io::Result<()> {
         if let Some(error) = self.write_error {
             return Err(error);
         }
         if !self.wanted.json {
             return writeln!(io::stdout(), "{}", self.summary(totals));
         }
-        self.document.dry_run = self.wanted.dry_run;
-        self.document.estimated_bytes = self.wanted.estimate.then_some(self.estimated_bytes);
-        self.document.finish();
-        output::json(&self.document)
+        let estimated_bytes = self.wanted.estimate.then_some(self.estimated_bytes);
+        self.document.print(self.wanted.dry_run, estimated_bytes)
     }
 
     fn summary(&self, totals: Totals) -> String {

@@ -1,9 +1,15 @@
 //! JSON on standard output.
 
-use std::io::{self, BufWriter, Write};
+use std::{
+    cell::RefCell,
+    io::{self, BufWriter, Write},
+};
 
 use coppice_text::is_unprintable;
-use serde::Serialize;
+use serde::{
+    Serialize,
+    ser::{Error, SerializeSeq},
+};
 use serde_json::{
     Serializer,
     ser::{Formatter, PrettyFormatter},
@@ -17,6 +23,25 @@ pub(crate) fn json(value: &impl Serialize) -> io::Result<()> {
     value.serialize(&mut Serializer::with_formatter(&mut out, formatter))?;
     writeln!(out)?;
     out.flush()
+}
+
+/// A list that is written as its items come, and so is never in memory whole.
+pub(crate) struct Streamed<'a, T>(RefCell<Box<dyn Iterator<Item = io::Result<T>> + 'a>>);
+
+impl<'a, T> Streamed<'a, T> {
+    pub(crate) fn new(items: impl Iterator<Item = io::Result<T>> + 'a) -> Self {
+        Self(RefCell::new(Box::new(items)))
+    }
+}
+
+impl<T: Serialize> Serialize for Streamed<'_, T> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut list = serializer.serialize_seq(None)?;
+        for item in &mut *self.0.borrow_mut() {
+            list.serialize_element(&item.map_err(S::Error::custom)?)?;
+        }
+        list.end()
+    }
 }
 
 /// JSON itself escapes only the control characters below the blank, and terminals obey others too.

@@ -18,7 +18,7 @@ pub(crate) use self::{
     failure::report,
     forecast_html::forecast_html,
     forecast_text::forecast_text,
-    json::json,
+    json::{Streamed, json},
     messages::{coded, error, note_lines, refusal, warning, warnings},
     plan_table::{Line, write_table},
     terminal::{DESTROY, HEADING, KEEP, NOTICE, stdout},
