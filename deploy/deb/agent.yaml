@@ -4,6 +4,8 @@ version: 1
 # servers: [https://coppice.example:50051]
 # token_file: /etc/coppice/token
 # admin_listen: 127.0.0.1:9091
+# For Debian's node_exporter. For another, use /var/cache/coppice/coppice.prom.
+# metrics_file: /var/lib/prometheus/node-exporter/coppice.prom
 jobs:
   - name: all
     datasets: ["<"]

@@ -38,6 +38,7 @@ mod memory;
 mod nuisances;
 mod other_pruners;
 mod output;
+mod package;
 mod pins;
 mod policy_text;
 mod properties;
