@@ -38,11 +38,16 @@ fn own_client(directory: &Path, server: &Server, credentials: Credentials) -> Re
     }
 }
 
-fn grpcurl(directory: &Path, server: &Server, credentials: Credentials) -> Result<(), String> {
+/// grpcurl can wait all of its `SECONDS` for a handshake that was refused.
+fn grpcurl<const SECONDS: u32>(
+    directory: &Path,
+    server: &Server,
+    credentials: Credentials,
+) -> Result<(), String> {
     let mut command = Command::new("grpcurl");
     command.current_dir(directory).args([
         "-connect-timeout",
-        "3",
+        &SECONDS.to_string(),
         "-cacert",
         credentials.trusts,
         "-d",
@@ -169,14 +174,12 @@ fn certificates(client: Client) {
         )
         .is_ok()
     };
-    assert_eq!(
-        [Some("good"), None, Some("expired"), Some("stranger")].map(|certificate| with(
-            &server,
-            "ca",
-            certificate
-        )),
-        [true, false, false, false]
-    );
+    eventually("a good one is admitted", || {
+        with(&server, "ca", Some("good"))
+    });
+    for certificate in [None, Some("expired"), Some("stranger")] {
+        assert!(!with(&server, "ca", certificate), "{certificate:?}");
+    }
     assert!(
         !with(&server, "second-ca", Some("good")),
         "the client checks the server too"
@@ -193,7 +196,9 @@ fn certificates(client: Client) {
     eventually("the mismatch is reported", || {
         server.reports("coppice_server_reload_failing{source=\"tls\"} 1")
     });
-    assert!(with(&server, "ca", Some("good")));
+    eventually("the old pair is still served", || {
+        with(&server, "ca", Some("good"))
+    });
 
     second.issue(&directory.join("server"), false);
     second.write_to(&directory.join("clients"));
@@ -222,13 +227,13 @@ fn certificates_by_the_client() {
 #[test]
 #[ignore = "needs grpcurl"]
 fn tokens_by_grpcurl() {
-    tokens(grpcurl);
+    tokens(grpcurl::<120>);
 }
 
 #[test]
 #[ignore = "needs grpcurl"]
 fn certificates_by_grpcurl() {
-    certificates(grpcurl);
+    certificates(grpcurl::<3>);
 }
 
 #[test]

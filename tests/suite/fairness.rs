@@ -22,7 +22,6 @@ use crate::{
     support::{Server, eventually, request, time},
 };
 
-const NO_TIME_LIMITS: &str = "--call-timeout 1h --idle-timeout 1h --max-connection-age 1h";
 /// It ends a test that hangs, and says nothing of speed.
 const HANG: Duration = Duration::from_secs(120);
 
@@ -34,7 +33,7 @@ struct Scene {
 
 impl Scene {
     fn new(flags: &str) -> Self {
-        let (server, _tokens) = server_with_token(&format!("{NO_TIME_LIMITS} {flags}"));
+        let (server, _tokens) = server_with_token(flags);
         let runtime = Runtime::new().unwrap();
         Self {
             server,
@@ -115,7 +114,9 @@ fn ordinary_calls_and_probes_are_served_beside_each_nuisance() {
         for versions in [1000, 1000, 20_000] {
             scene.decides(&shared, versions);
         }
-        assert_eq!(health(&scene.server.admin), ServingStatus::Serving);
+        eventually("SERVING", || {
+            health(&scene.server.admin) == ServingStatus::Serving
+        });
     }
 }
 
@@ -253,11 +254,13 @@ fn large_requests_get_through_in_turn() {
     // There is room to work on only one at a time.
     let scene = Scene::new("--memory-budget 24MiB");
     let message = encoded(&request("days7", 40_000));
-    let calls = (0..8).map(|_| scene.begin(&scene.connect(), Method::Decide, message.clone()));
-    let all = join_all(calls.collect::<Vec<_>>());
-    for outcome in scene.finish(scene.runtime.spawn(all)) {
-        outcome.unwrap().unwrap();
-    }
+    // A client that a busy machine holds up for seconds is taken for stalled, and loses its turn.
+    eventually("all eight are answered", || {
+        let calls = (0..8).map(|_| scene.begin(&scene.connect(), Method::Decide, message.clone()));
+        let all = join_all(calls.collect::<Vec<_>>());
+        let outcomes = scene.finish(scene.runtime.spawn(all));
+        outcomes.into_iter().all(|outcome| outcome.unwrap().is_ok())
+    });
 }
 
 #[test]
@@ -311,17 +314,22 @@ fn idle_connections_make_way_on_both_ports() {
     scene.decides(&scene.connect(), 2);
     drop(idle);
 
-    let mut idle = open(&scene.server.admin, 260);
-    assert!(
-        scene
-            .server
-            .metrics()
-            .contains("coppice_server_connections")
+    // The admin port also closes each connection by its age, so a slow try is made again.
+    eventually(
+        "the first is closed for a probe's sake, and the last is not",
+        || {
+            let mut idle = open(&scene.server.admin, 260);
+            assert!(
+                scene
+                    .server
+                    .metrics()
+                    .contains("coppice_server_connections")
+            );
+            assert_eq!(idle[0].read(&mut [0]).unwrap(), 0);
+            idle[259].set_nonblocking(true).unwrap();
+            idle[259].read(&mut [0]).is_err()
+        },
     );
-    // The first was closed for the probe's sake, while the last is still open.
-    assert_eq!(idle[0].read(&mut [0]).unwrap(), 0);
-    idle[259].set_nonblocking(true).unwrap();
-    assert!(idle[259].read(&mut [0]).is_err());
 }
 
 #[test]

@@ -195,7 +195,7 @@ impl Drop for Cap {
 #[ignore = "needs root for a cgroup, and release binaries in TEST_BINARIES"]
 fn ten_times_the_load_under_a_1_gib_cap_is_shed_and_the_server_recovers() {
     let _cap;
-    let mut server = Server::start("");
+    let mut server = Server::start("--call-timeout 30s --idle-timeout 60s");
     _cap = Cap::on(server.process.id());
     each_limit_is_named(&server, 256 << 20);
 

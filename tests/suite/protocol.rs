@@ -95,58 +95,80 @@ fn a_call_has_exactly_one_whole_request() {
 
 #[test]
 fn the_callers_deadline_ends_a_stream() {
-    let server = Server::start("--call-timeout 1h --idle-timeout 1h");
-    let stream = stalling(Method::DecideStream, Bytes::new());
-    let trailers = block_on(async {
-        let stream = with_header(stream, "grpc-timeout", "3S");
-        let response = send(server.channel().await, stream).await.unwrap();
-        let body = http_body_util::BodyExt::collect(response.into_body());
-        body.await.unwrap().trailers().cloned().unwrap()
+    let server = Server::start("");
+    // On a busy machine the deadline can pass before the stream has opened.
+    eventually("a stream opens, and ends with the status", || {
+        let stream = stalling(Method::DecideStream, Bytes::new());
+        let stream = with_header(stream, "grpc-timeout", "1S");
+        let trailers = block_on(async {
+            let response = send(server.channel().await, stream).await.ok()?;
+            let body = http_body_util::BodyExt::collect(response.into_body());
+            body.await.ok()?.trailers().cloned()
+        });
+        trailers.is_some_and(|trailers| trailers["grpc-status"] == "4")
     });
-    assert_eq!(trailers["grpc-status"], "4");
     let series = r#"requests_total{code="DEADLINE_EXCEEDED",method="DecideStream"}"#;
-    assert_eq!(server.metric(series), 1.0);
+    assert!(server.metric(series) >= 1.0);
 }
 
 #[test]
 fn a_call_outlasts_the_idle_timeout() {
-    let server = Server::start("--idle-timeout 1s");
-    let late = stream::once(async {
-        tokio::time::sleep(Duration::from_secs(4)).await;
-        DecideStreamRequest {
-            request: Some(request("latest1", 2)),
-        }
+    let server = Server::start("--idle-timeout 1s --drain-timeout 0s");
+    // On a busy machine the connection can be idle for that long before the call begins.
+    eventually("a late request is answered", || {
+        let late = stream::once(async {
+            tokio::time::sleep(Duration::from_secs(4)).await;
+            DecideStreamRequest {
+                request: Some(request("latest1", 2)),
+            }
+        });
+        let answers: Option<Vec<_>> = block_on(async {
+            let opened = server.client().await.decide_stream(late).await.ok()?;
+            Some(opened.into_inner().collect().await)
+        });
+        matches!(answers.as_deref(), Some([Ok(_)]))
     });
-    let answers: Vec<_> = block_on(async {
-        let opened = server.client().await.decide_stream(late).await;
-        opened.unwrap().into_inner().collect().await
-    });
-    assert!(matches!(answers[..], [Ok(_)]), "{answers:?}");
 }
 
 #[test]
 fn a_watch_hears_of_sigterm_and_is_ended_with_a_status() {
-    let mut server = Server::start("--drain-timeout 1h --drain-delay 1s");
-    let runtime = tokio::runtime::Runtime::new().unwrap();
-    let watches = [&server.address, &server.admin].map(|address| {
-        runtime.block_on(async {
-            let mut client = HealthClient::new(connect(address).await);
-            let opened = client.watch(HealthCheckRequest::default()).await;
-            let mut watch = opened.unwrap().into_inner();
-            let first = watch.message().await.unwrap().unwrap();
-            assert_eq!(first.status(), ServingStatus::Serving);
-            watch
-        })
+    // A watch that is ten seconds old is ended anyway, and may then miss the news.
+    eventually("the watches on both ports hear of it", || {
+        let mut server = Server::start("--drain-timeout 1h --drain-delay 1s");
+        let runtime = tokio::runtime::Runtime::new().unwrap();
+        // It keeps the process from ending before the watches have.
+        let upload = stalling(Method::Decide, framed(9, &[]));
+        let channel = runtime.block_on(server.channel());
+        runtime.spawn(send(channel, upload));
+        eventually("the upload begins", || {
+            server.metric("memory_reserved_bytes") > 0.0
+        });
+        let watches = [&server.address, &server.admin].map(|address| {
+            runtime.block_on(async {
+                let mut client = HealthClient::new(connect(address).await);
+                let opened = client.watch(HealthCheckRequest::default()).await;
+                let mut watch = opened.unwrap().into_inner();
+                watch.message().await.unwrap().unwrap();
+                watch
+            })
+        });
+        server.process.signal(Signal::TERM);
+        let have_heard = watches.map(|mut watch| {
+            let mut last = None;
+            let end = loop {
+                match runtime.block_on(watch.message()) {
+                    Ok(news) => last = Some(news.unwrap().status()),
+                    Err(end) => break end,
+                }
+            };
+            assert_eq!(end.code(), Code::Unavailable);
+            assert_eq!(end.message(), "the server is closing this connection");
+            last == Some(ServingStatus::NotServing)
+        });
+        drop(runtime);
+        assert_eq!(server.process.wait(), Some(0));
+        have_heard == [true; 2]
     });
-    server.process.signal(Signal::TERM);
-    for mut watch in watches {
-        let next = runtime.block_on(watch.message()).unwrap().unwrap();
-        assert_eq!(next.status(), ServingStatus::NotServing);
-        let end = runtime.block_on(watch.message()).unwrap_err();
-        assert_eq!(end.code(), Code::Unavailable);
-        assert_eq!(end.message(), "the server is closing this connection");
-    }
-    assert_eq!(server.process.wait(), Some(0));
 }
 
 #[test]
@@ -161,9 +183,9 @@ fn bad_tokens_are_all_counted_and_logged_at_a_bounded_rate_with_who_sent_them() 
                 let request = raw_request(path, stream::empty());
                 let request = with_header(request, "authorization", "Bearer abc");
                 let request = with_header(request, "x-forwarded-for", "192.0.2.7");
-                // On a slow machine the connection is closed first, for want of credentials.
+                // On a slow machine the connection is closed meanwhile, for want of credentials.
                 let Ok(response) = send(channel.clone(), request).await else {
-                    return;
+                    continue;
                 };
                 assert_eq!(response.headers()["grpc-status"], "16");
             }

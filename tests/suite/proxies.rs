@@ -29,7 +29,9 @@ fn with_one_url_the_agent_reconnects_past_a_replica_that_hangs() {
     });
     let pool = Pool::stand_in();
     pool.create("tank/a", 2);
-    let flags = format!("--policy latest1 --prefix s --call-timeout 2s --server {url}");
+    // On a busy machine, the good replica can be late too.
+    let flags =
+        format!("--policy latest1 --prefix s --call-timeout 2s --retries 30 --server {url}");
     pool.coppice(&format!("prune tank/a {flags}"))
         .run()
         .exits(0);

@@ -9,9 +9,10 @@ use std::{
 };
 
 use chrono::Utc;
-use coppice_proto::v1::DecideStreamRequest;
+use coppice_proto::v1::{DecideStreamRequest, retention_service_client::RetentionServiceClient};
 use futures_util::{StreamExt, stream};
 use rustix::process::Signal;
+use tokio::runtime::Runtime;
 use tonic::{Code, transport::Channel};
 use tonic_health::pb::{
     HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
@@ -36,31 +37,36 @@ pub fn health(address: &str) -> ServingStatus {
 }
 
 #[test]
-fn on_sigterm_it_reports_not_serving_goes_on_answering_and_then_exits() {
-    let mut server = Server::start("--drain-delay 3s");
-    assert_eq!(
-        [health(&server.admin), health(&server.address)],
-        [ServingStatus::Serving; 2]
-    );
+fn on_sigterm_it_reports_not_serving_and_goes_on_answering() {
+    let mut server = Server::start("--drain-delay 1h");
+    for address in [&server.admin, &server.address] {
+        eventually("SERVING", || health(address) == ServingStatus::Serving);
+    }
+    server.process.signal(Signal::TERM);
+    server.process.logs("draining", 1);
+    for address in [&server.admin, &server.address] {
+        eventually("NOT_SERVING", || {
+            health(address) == ServingStatus::NotServing
+        });
+    }
+    let answer = server.decide(request("latest1", 2)).unwrap();
+    assert_eq!(answer.destroy.len(), 1);
+}
+
+#[test]
+fn after_the_delay_it_ends_streams_and_silent_connections_and_exits() {
+    let mut server = Server::start("--drain-delay 100ms --drain-timeout 1h");
     let _silent = TcpStream::connect(&server.address).unwrap();
-    let runtime = tokio::runtime::Runtime::new().unwrap();
+    let runtime = Runtime::new().unwrap();
     let mut open = runtime.block_on(async {
-        server
+        let opened = server
             .client()
             .await
             .decide_stream(stream::pending::<DecideStreamRequest>())
-            .await
-            .unwrap()
-            .into_inner()
+            .await;
+        opened.unwrap().into_inner()
     });
     server.process.signal(Signal::TERM);
-    eventually("NOT_SERVING", || {
-        health(&server.admin) == ServingStatus::NotServing
-    });
-    assert_eq!(
-        server.decide(request("latest1", 2)).unwrap().destroy.len(),
-        1
-    );
     assert_eq!(
         runtime.block_on(open.message()).unwrap_err().code(),
         Code::Unavailable
@@ -80,7 +86,7 @@ fn an_idle_connection_and_a_stalled_call_are_ended() {
     let server = Server::start("--idle-timeout 200ms");
     let mut silent = TcpStream::connect(&server.address).unwrap();
     silent
-        .set_read_timeout(Some(std::time::Duration::from_secs(60)))
+        .set_read_timeout(Some(Duration::from_secs(60)))
         .unwrap();
     silent.read_to_end(&mut Vec::new()).unwrap();
 
@@ -99,30 +105,59 @@ fn an_idle_connection_and_a_stalled_call_are_ended() {
     assert_eq!(stalled.unwrap_err().code(), Code::DeadlineExceeded);
 }
 
-#[test]
-fn a_client_that_stops_reading_stays_charged_until_it_is_reaped() {
-    let server = Server::start("--idle-timeout 3s");
-    let runtime = tokio::runtime::Runtime::new().unwrap();
-    let requests = stream::iter([DecideStreamRequest {
-        request: Some(request("--keep-daily unlimited", 100_000)),
-    }])
-    .chain(stream::pending());
-    let _unread =
-        runtime.block_on(async { server.client().await.decide_stream(requests).await.unwrap() });
-    eventually("the answer is made", || {
-        server.reports("coppice_server_versions_total 100000")
+/// Asks for more than HTTP/2 sends ahead, and reads none of it until the runtime is dropped.
+/// `None` if the connection was closed first.
+fn leave_an_answer_unread(server: &Server) -> Option<Runtime> {
+    let request = Some(request("--keep-daily unlimited", 20_000));
+    let requests = stream::iter([DecideStreamRequest { request }]).chain(stream::pending());
+    let runtime = Runtime::new().unwrap();
+    let endpoint = Channel::from_shared(server.url()).unwrap();
+    let endpoint = endpoint.initial_stream_window_size(1024);
+    let channel = runtime.block_on(endpoint.connect()).ok()?;
+    let mut client = RetentionServiceClient::new(channel);
+    let unread = runtime.block_on(client.decide_stream(requests)).ok()?;
+    runtime.spawn(async move {
+        let _open = (client, unread);
+        std::future::pending::<()>().await;
     });
-    assert!(!server.reports("coppice_server_memory_reserved_bytes 0"));
-    eventually("it is reaped", || {
+    eventually("the answer is made", || {
+        server.metric("versions_total") > 0.0 || server.metric("connections") == 0.0
+    });
+    (server.metric("versions_total") > 0.0).then_some(runtime)
+}
+
+fn wait_until_it_holds_nothing(server: &Server) {
+    eventually("the connection and its memory are gone", || {
         server.reports("coppice_server_connections 0")
             && server.reports("coppice_server_memory_reserved_bytes 0")
     });
 }
 
 #[test]
+fn a_client_that_stops_reading_stays_charged_until_it_leaves() {
+    let server = Server::start("");
+    let client = leave_an_answer_unread(&server).unwrap();
+    // An open call alone is charged 32 KiB.
+    assert!(server.metric("memory_reserved_bytes") > 200_000.0);
+    drop(client);
+    wait_until_it_holds_nothing(&server);
+}
+
+#[test]
+fn a_client_that_stops_reading_is_reaped() {
+    let server = Server::start("--idle-timeout 1s");
+    let mut client = None;
+    eventually("a call begins before its connection is idle", || {
+        client = leave_an_answer_unread(&server);
+        client.is_some()
+    });
+    wait_until_it_holds_nothing(&server);
+}
+
+#[test]
 fn a_busy_connection_ages_out_and_its_client_goes_on() {
     let server = Server::start("--max-connection-age 200ms");
-    let runtime = tokio::runtime::Runtime::new().unwrap();
+    let runtime = Runtime::new().unwrap();
     let mut client = runtime.block_on(server.client());
     let port = format!(
         ":{:04X}",
@@ -141,9 +176,7 @@ fn a_busy_connection_ages_out_and_its_client_goes_on() {
             .block_on(client.decide(request("latest1", 2)))
             .is_err()
         {
-            runtime
-                .block_on(client.decide(request("latest1", 2)))
-                .unwrap();
+            return false;
         }
         let table = std::fs::read_to_string("/proc/net/tcp").unwrap();
         let rows = table

@@ -20,12 +20,16 @@ pub struct Server {
 }
 
 impl Server {
+    /// No time limit ends a call or a connection unless a flag sets it, however busy the machine is.
     pub fn command(flags: &str) -> Command {
         let mut command = isolated("coppice-server", flags);
         command.envs([
             ("COPPICE_LISTEN", "127.0.0.1:0"),
             ("COPPICE_ADMIN_LISTEN", "127.0.0.1:0"),
             ("COPPICE_RELOAD_INTERVAL", "25ms"),
+            ("COPPICE_CALL_TIMEOUT", "1h"),
+            ("COPPICE_IDLE_TIMEOUT", "1h"),
+            ("COPPICE_MAX_CONNECTION_AGE", "1h"),
         ]);
         command
     }
