@@ -64,6 +64,13 @@ groups:
             will go{{ range printf "coppice_agent_waiting_until_timestamp_seconds{instance=%q,prune_job=%q}" $labels.instance $labels.prune_job | query }}
             from {{ .Value | humanizeTimestamp }} on{{ end }}. If that is a slip, revert it.
 
+      - alert: CoppicePolicyFlips
+        expr: coppice_agent_last_pass_warnings{code="policy-flips"}
+        labels: {severity: warning}
+        annotations:
+          runbook_url: docs/messages.md#coppicepolicyflips
+          summary: "Policies take turns on {{ $labels.instance }}, and the shorter one wins. Look for a server with an old file."
+
       - alert: CoppiceHistoryGivenUp
         expr: max_over_time(coppice_agent_given_up_versions[1d]) > 0
         labels: {severity: warning}

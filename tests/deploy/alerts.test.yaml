@@ -184,3 +184,17 @@ tests:
             exp_annotations:
               runbook_url: docs/messages.md#coppicenothingpruned
               summary: The agent on nas finds nothing that it may prune. Its log has a warning that says why.
+
+  - name: policies take turns
+    interval: 1m
+    input_series:
+      - {series: 'coppice_agent_last_pass_warnings{instance="nas", code="policy-flips"}', values: _x10 2x20}
+    alert_rule_test:
+      - {alertname: CoppicePolicyFlips, eval_time: 5m, exp_alerts: []}
+      - alertname: CoppicePolicyFlips
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: nas, code: policy-flips}
+            exp_annotations:
+              runbook_url: docs/messages.md#coppicepolicyflips
+              summary: Policies take turns on nas, and the shorter one wins. Look for a server with an old file.

@@ -417,3 +417,22 @@ fn a_wait_that_does_not_end_turns_red_for_a_monthly_job_too() {
         .exits(1)
         .complains("the wait does not end");
 }
+
+#[test]
+fn servers_that_disagree_are_reported_until_they_have_agreed_for_a_day() {
+    let pool = Pool::with_days(3);
+    let mut fleet = Fleet::new(&pool, "latest3", "latest1");
+    fleet.pass("");
+    let mut flips_with = |policy: &str| {
+        fleet.change("policies/fleet", policy);
+        fleet.pass("").stderr.contains("policy-flips")
+    };
+    assert!(!flips_with("latest50"), "a change");
+    assert!(!flips_with("latest3"), "a revert");
+    assert!(flips_with("latest50"));
+    assert!(flips_with("latest3"));
+    fleet.pass("");
+    pool.coppice("status").run().prints("[policy-flips]");
+    age_memory(&pool, 1);
+    assert!(!fleet.pass("").stderr.contains("policy-flips"));
+}

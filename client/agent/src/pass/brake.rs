@@ -154,7 +154,7 @@ pub(super) fn apply(
     record.history = Some(History {
         at: now.into(),
         days: usual_from_now,
-        awaiting: left - usual_from_now,
+        awaiting: (left > usual_from_now).then(|| left - usual_from_now),
         going: days.going(lost),
     });
     Ok(lost)
@@ -177,7 +177,8 @@ fn take_back_what_stayed(days: &Days, record: &mut Record) {
     let not_lost = stayed.min(going.lost);
     history.days = history.days.saturating_add(not_lost);
     // New days had made up for the others, so they are no loss when they go after all.
-    history.awaiting = history.awaiting.saturating_add(stayed - not_lost);
+    let awaiting = history.awaiting.get_or_insert(0);
+    *awaiting = awaiting.saturating_add(stayed - not_lost);
     if let Some(loss) = record.losses.last_mut() {
         loss.days = loss.days.saturating_sub(not_lost);
     }
@@ -189,7 +190,8 @@ fn has_backlog(days: &Days, last_pass: History, now: DateTime<Utc>) -> bool {
     const SLACK: u64 = 3;
     let present = (days.lost.len() + days.left.len()) as u64;
     let passed = last_pass.at.age(now).as_secs() / 86_400;
-    present > u64::from(last_pass.days) + u64::from(last_pass.awaiting) + passed + SLACK
+    let awaiting = last_pass.awaiting.unwrap_or(0);
+    present > u64::from(last_pass.days) + u64::from(awaiting) + passed + SLACK
 }
 
 /// How many days the dataset would have in a steady state; `None` if it may not be in one.

@@ -99,6 +99,9 @@ pub(super) fn forget_unused(memory: &mut Memory, now: DateTime<Utc>) {
         .waits
         .retain(|name, waits| datasets.contains_key(name) && !waits.is_empty());
 
+    memory
+        .turns
+        .retain(|_, turns| turns.iter().any(|turn| turn.seen.age(now) < A_MONTH));
     forget_copies_of_the_gone(memory, now);
 
     let mut in_use = BTreeSet::new();

@@ -10,6 +10,7 @@ use super::{
     assignment::Assignment,
     brake,
     context::Pass,
+    flips,
     judged::{self, Judged, Keeping},
     lasting,
     lister::Listed,
@@ -122,6 +123,7 @@ impl<'a> Judge<'a> {
             // It accepts the first target that it meets, as it does the first policy.
             record.space = Some(Acceptance::default());
         }
+        flips::watch(self.pass, assignment, &policy);
         let standing =
             policy_change::review(self.pass, assignment.job, &mut record.policy, &policy);
         let is_first_policy = had_no_policy && matches!(standing, Standing::Unchanged);

@@ -11,6 +11,7 @@ mod by_property;
 mod cache;
 mod choice;
 mod context;
+mod flips;
 mod forget;
 mod job;
 mod judge;

@@ -44,6 +44,9 @@ pub struct Memory {
     /// They are no part of a record, since commands that take turns replace each other's.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) waits: BTreeMap<String, BTreeMap<u32, LongWait>>,
+    /// The policies that each job has had of late, oldest first, by a checksum of whose they are.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) turns: BTreeMap<u32, Vec<Turn>>,
     /// Since when records of the audit log have waited for room.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) audit_waiting_since: Option<Time>,
@@ -64,6 +67,14 @@ pub(crate) struct StoredPolicy {
     /// The free-space target, if this is a minimum policy.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub(crate) free_space: String,
+}
+
+/// A time in which one policy was in force.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Turn {
+    pub(crate) policy: PolicyId,
+    pub(crate) since: Time,
+    pub(crate) seen: Time,
 }
 
 /// For how long versions of a dataset have waited, however often their wait began again.

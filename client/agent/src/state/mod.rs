@@ -33,6 +33,8 @@ pub(crate) use self::{
     copies::{Common, DiskId, KnownCopy},
     directory::checksum,
     lock::{Lock, LockError},
-    memory::{LongWait, StoredPolicy},
-    record::{Acceptance, Busy, Change, Going, History, Loss, Owner, PolicyId, Record},
+    memory::{LongWait, StoredPolicy, Turn},
+    record::{
+        Acceptance, Busy, Change, Going, History, LONGEST_TURN, Loss, Owner, PolicyId, Record,
+    },
 };

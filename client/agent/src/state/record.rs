@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{copies::KnownCopy, time::Time};
 
 /// Two commands that take turns on a dataset each run at least this often.
-pub(super) const LONGEST_TURN: Duration = Duration::from_secs(8 * 24 * 3600);
+pub(crate) const LONGEST_TURN: Duration = Duration::from_secs(8 * 24 * 3600);
 
 /// What is remembered of one dataset in one scope.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -122,9 +122,9 @@ pub(crate) struct History {
     pub(crate) at: Time,
     /// The days that had a snapshot, but for those that only waited for replication.
     pub(crate) days: u32,
-    /// The days that only waited for replication.
-    #[serde(default)]
-    pub(crate) awaiting: u32,
+    /// The days that only waited for replication, if there were any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) awaiting: Option<u32>,
     /// The days that the pass set out to destroy, and that the two counts above leave out.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) going: Option<Going>,
