@@ -234,6 +234,31 @@ fn sighup_reloads_and_a_bad_file_leaves_the_old_one_in_force() {
 }
 
 #[test]
+fn sighup_ends_a_pass_after_the_batch_in_hand_whether_or_not_the_file_is_good() {
+    for (edit, logged) in [
+        ("latest1, dry_run: true", "would destroy"),
+        (
+            "latest1, dry_ru: true",
+            "the old configuration stays in force",
+        ),
+    ] {
+        let pool = Pool::stand_in();
+        pool.create("tank/a", 7);
+        pool.before_each_call(
+            "case $1 in program | destroy) touch in_hand; until [ -e go ]; do sleep 0.02; done;; esac",
+        );
+        let config = format!("batch_size: 2\n{JOB}");
+        let mut agent = Process::start(&mut pool.agent("", &config));
+        eventually("a batch is in hand", || pool.path("in_hand").exists());
+        pool.agent("", &config.replace("latest1", edit));
+        agent.signal(Signal::HUP);
+        pool.write("go", "");
+        agent.logs(logged, 1);
+        assert_eq!(pool.versions("tank/a"), "@s3 @s4 @s5 @s6 @s7");
+    }
+}
+
+#[test]
 fn metrics_tell_a_good_pass_from_a_refusal() {
     let pool = Pool::stand_in();
     pool.create("tank/a", 3);

@@ -6,7 +6,7 @@ mod metrics;
 
 use std::{
     fs::{self, Permissions},
-    io,
+    future, io,
     net::SocketAddr,
     os::unix::fs::PermissionsExt,
 };
@@ -50,7 +50,7 @@ pub async fn run_once(
         metrics: Metrics::new(&telemetry.meter()),
         stop: stop_on_signal(background).map_err(no_signals)?,
     };
-    Ok(agent.run_pass().await)
+    Ok(agent.run_pass(future::pending()).await)
 }
 
 /// Runs passes until a signal stops it. `load` reads the configuration, at the start and on each
@@ -77,19 +77,24 @@ pub async fn run(
 
     let mut next_pass = Instant::now();
     loop {
+        let mut must_reload = false;
         tokio::select! {
             biased;
             () = stop.cancelled() => break,
-            _ = hangup.recv() => {
-                if agent.reload(load(), admin_listen) {
-                    next_pass = Instant::now();
-                }
-            }
+            _ = hangup.recv() => must_reload = true,
             () = sleep_until(next_pass) => {
-                agent.run_pass().await;
+                // Whoever reloads in mid-pass may be trying to stop a slip.
+                let interrupt = async {
+                    hangup.recv().await;
+                    must_reload = true;
+                };
+                agent.run_pass(interrupt).await;
                 let jitter = agent.config.jitter.mul_f64(fastrand::f64());
                 next_pass = Instant::now() + agent.config.interval + jitter;
             }
+        }
+        if must_reload && agent.reload(load(), admin_listen) {
+            next_pass = Instant::now();
         }
     }
     tracing::info!("stopped");
@@ -143,7 +148,7 @@ impl Agent<'_> {
         true
     }
 
-    async fn run_pass(&mut self) -> Exit {
+    async fn run_pass(&mut self, interrupt: impl Future<Output = ()>) -> Exit {
         let started = Instant::now();
         if self.config.settings.caller == Caller::Daemon {
             self.config.settings.interval = Some(self.config.interval + self.config.jitter);
@@ -157,7 +162,7 @@ impl Agent<'_> {
             self.metrics.observe(event);
             log.observe(event);
         };
-        let totals = pass::run(settings, surroundings, &mut listener).await;
+        let totals = pass::run_until(settings, surroundings, interrupt, &mut listener).await;
 
         let took = started.elapsed();
         self.metrics.end_pass(totals, took, log.warnings.clone());

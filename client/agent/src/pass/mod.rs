@@ -40,7 +40,7 @@ mod survey;
 mod veto;
 mod warnings;
 
-use std::cell::RefCell;
+use std::{cell::RefCell, pin::pin};
 
 use self::{
     asker::Asker,
@@ -65,6 +65,27 @@ use crate::{
     service::Service,
     state::{AuditFile, Lock, LockError, MemoryFile, StateDir},
 };
+
+/// As [`run`], but once `interrupt` is ready, the pass ends after the batch in hand.
+pub async fn run_until(
+    settings: &Settings,
+    surroundings: Surroundings<'_>,
+    interrupt: impl Future,
+    listener: &mut dyn FnMut(&Event),
+) -> Totals {
+    let stop = &surroundings.stop.child_token();
+    let surroundings = Surroundings {
+        stop,
+        ..surroundings
+    };
+    let mut pass = pin!(run(settings, surroundings, listener));
+    tokio::select! {
+        biased;
+        _ = interrupt => stop.cancel(),
+        totals = &mut pass => return totals,
+    }
+    pass.await
+}
 
 /// Runs a pass to its end, and tells `listener` all that happens.
 #[tracing::instrument(name = "pass", skip_all)]
