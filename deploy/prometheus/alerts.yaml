@@ -54,6 +54,16 @@ groups:
           runbook_url: docs/messages.md#coppicenothingpruned
           summary: "The agent on {{ $labels.instance }} finds nothing that it may prune. Its log has a warning that says why."
 
+      # It looks back, and needs no `for`, so that a restart does not begin the two weeks again. Prometheus keeps 15 days.
+      - alert: CoppiceDryRunLasts
+        expr: >-
+          max by (prune_job, instance) (coppice_agent_dry_run_versions) > 0
+          and on (prune_job, instance) max_over_time(coppice_agent_dry_run_versions[12h] offset 14d) > 0
+        labels: {severity: warning}
+        annotations:
+          runbook_url: docs/messages.md#coppicedryrunlasts
+          summary: "The job {{ $labels.prune_job }} on {{ $labels.instance }} has been a dry run for two weeks, so nothing prunes its datasets."
+
       - alert: CoppicePolicyChangeWaiting
         expr: coppice_agent_waiting_versions > 0
         labels: {severity: warning}
@@ -79,7 +89,7 @@ groups:
           summary: "The job {{ $labels.prune_job }} on {{ $labels.instance }} gives up history for free space. Find what has grown."
 
       - alert: CoppiceTroubleLasts
-        expr: coppice_agent_last_pass_warnings{code=~"snapshot-busy|replica-in-doubt"}
+        expr: coppice_agent_last_pass_warnings{code=~"snapshot-busy|replica-in-doubt|disk-overdue"}
         for: 24h
         labels: {severity: warning}
         annotations:

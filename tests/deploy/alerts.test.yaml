@@ -198,3 +198,18 @@ tests:
             exp_annotations:
               runbook_url: docs/messages.md#coppicepolicyflips
               summary: Policies take turns on nas, and the shorter one wins. Look for a server with an old file.
+
+  - name: a dry run lasts, though the agent was restarted
+    interval: 4m
+    input_series:
+      - {series: 'coppice_agent_dry_run_versions{instance="nas", prune_job="new"}', values: 9x2000 stale _x20 9x3500}
+      - {series: 'coppice_agent_dry_run_versions{instance="nas", prune_job="live"}', values: 9x2000 0x3500}
+    alert_rule_test:
+      - {alertname: CoppiceDryRunLasts, eval_time: 13d, exp_alerts: []}
+      - alertname: CoppiceDryRunLasts
+        eval_time: 14d1h
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: nas, prune_job: new}
+            exp_annotations:
+              runbook_url: docs/messages.md#coppicedryrunlasts
+              summary: The job new on nas has been a dry run for two weeks, so nothing prunes its datasets.

@@ -54,5 +54,6 @@ mod simulation;
 mod space;
 mod stalls;
 mod status;
+mod status_evidence;
 mod telemetry;
 mod zfs_contract;

@@ -243,7 +243,7 @@ fn every_warning_and_outcome_has_an_entry() {
         r"\.note(?:_once)?",
         "leave_to_the_next_pass",
         "Status::unknown",
-        " failure",
+        "Notice::failure",
     ];
     let call = format!(r#"(?:{})\([^";{{]*"([a-z-]+)","#, givers.join("|"));
     let code = source(&["policy/src", "client/agent/src", "client/src/commands"]);

@@ -13,4 +13,5 @@ pub mod retention;
 pub mod service;
 pub mod signals;
 pub mod state;
+pub mod status;
 pub mod zfs;

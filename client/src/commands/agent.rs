@@ -44,10 +44,15 @@ pub(super) async fn run(
     telemetry: &Telemetry,
     background: &Handle,
 ) -> Result<Exit, Failure> {
+    let config = args.load().inspect_err(|failure| {
+        if !(args.once && args.dry_run) {
+            Config::record_failure(&args.config, failure);
+        }
+    })?;
     if args.once {
-        daemon::run_once(args.load()?, telemetry, background).await
+        daemon::run_once(config, args.dry_run, telemetry, background).await
     } else {
-        daemon::run(|| args.load(), telemetry, background).await
+        daemon::run(config, || args.load(), telemetry, background).await
     }
 }
 

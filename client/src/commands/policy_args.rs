@@ -41,7 +41,7 @@ pub(super) struct PolicyArgs {
         requires = "servers",
         conflicts_with = "dialect"
     )]
-    policy_name: Option<String>,
+    pub(super) policy_name: Option<String>,
     /// native, zrepl-legacy, zrepl, restic, restic-0.8, benji, borg, proxmox or zfs-autobackup [default: recognised from the text; flags alone are restic's]
     #[arg(long, value_name = "NAME")]
     pub(super) dialect: Option<Dialect>,

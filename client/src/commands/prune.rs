@@ -9,9 +9,10 @@ use coppice_agent::{
         self, Brake, Caller, DatasetPattern, Job, ListingCache, PropertyChoice, Replica, Settings,
         Surroundings,
     },
-    retention::{Base, Retention},
+    retention::Retention,
     service::ServerSettings,
     signals::stop_on_signal,
+    state::{WITH_A_POLICY, record_failure_to_start},
     zfs::{Dataset, ZfsCommand},
 };
 use coppice_policy::parse_duration;
@@ -114,10 +115,14 @@ pub(super) async fn run(args: Args, background: &Handle) -> Result<Exit, Failure
             "--job is ignored by prune; to run the jobs of a configuration, use `coppice agent --once`",
         );
     }
-    let job = args.job()?;
+    let job = args.job().inspect_err(|failure| {
+        if !args.dry_run {
+            record_failure_to_start(args.safety.state_dir.as_deref(), &args.command(), failure);
+        }
+    })?;
     let settings = Settings {
         caller: Caller::Prune,
-        command: args.command(&job.retention),
+        command: args.command() + &scope_in_policy(&job.retention),
         interval: None,
         jobs: vec![job],
         server: args.server,
@@ -141,9 +146,19 @@ pub(super) async fn run(args: Args, background: &Handle) -> Result<Exit, Failure
     Ok(totals.exit.max(report.finish(totals)))
 }
 
+/// Tells apart the commands that differ only in the scope that their policy states.
+fn scope_in_policy(retention: &Retention) -> String {
+    let in_policy = retention.scope_in_policy();
+    let names: Vec<&str> = in_policy.lines().filter(|line| !line.is_empty()).collect();
+    if names.is_empty() {
+        return String::new();
+    }
+    format!("{WITH_A_POLICY}{})", names.join(", "))
+}
+
 impl Args {
     /// As much of the command line as says what is pruned.
-    fn command(&self, retention: &Retention) -> String {
+    fn command(&self) -> String {
         let mut command = "prune".to_owned();
         for dataset in &self.datasets {
             command += &format!(" {dataset}");
@@ -154,14 +169,14 @@ impl Args {
         for choice in &self.by_property {
             command += &format!(" --by-property {choice}");
         }
-        let scope = &retention.adjustments;
+        let scope = self.policy.adjustments();
         for (flag, value) in [("--prefix", &scope.prefix), ("--pattern", &scope.pattern)] {
             if !value.is_empty() {
                 command += &format!(" {flag} {value}");
             }
         }
         // Only the named policy then says which snapshots are meant.
-        if let Base::Named(name) = &retention.base
+        if let Some(name) = &self.policy.policy_name
             && scope.all_snapshots
         {
             command += &format!(" --policy-name {name}");
@@ -169,11 +184,6 @@ impl Args {
         let zfs = self.zfs.settings().command;
         if zfs != ZfsCommand::default() {
             command += &format!(" --zfs '{zfs}'");
-        }
-        let in_policy = retention.scope_in_policy();
-        let names: Vec<&str> = in_policy.lines().filter(|line| !line.is_empty()).collect();
-        if !names.is_empty() {
-            command += &format!(" (with a policy for {})", names.join(", "));
         }
         command
     }

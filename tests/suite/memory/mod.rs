@@ -51,7 +51,7 @@ fn write_memory(pool: &Pool, memory: &str) {
 }
 
 /// Moves every time in the memory, which is any number of 13 digits, as if it had been written so many days ago.
-fn age_memory(pool: &Pool, days: i64) {
+pub fn age_memory(pool: &Pool, days: i64) {
     let time = Regex::new(r#"("\w+":)(\d{13})\b"#).unwrap();
     let memory = read_memory(pool).to_string();
     let aged = time.replace_all(&memory, |found: &Captures| {

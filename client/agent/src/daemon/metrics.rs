@@ -2,21 +2,20 @@
 
 use std::{
     collections::BTreeMap,
-    env, mem,
+    env,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
     time::Duration,
 };
 
-use chrono::{DateTime, Utc};
+use chrono::Utc;
 use opentelemetry::{
     KeyValue,
     metrics::{Counter, Meter},
 };
 
 use crate::{
-    failure::Exit,
     pass::{Check, Event, Job, Problem, Totals},
-    state::Time,
+    state::{JobFigures, LastPass},
 };
 
 /// Codes come from the server, so their number has to be bounded here.
@@ -63,31 +62,31 @@ const AGENT_GAUGES: &[Gauge<State>] = &[
     },
 ];
 
-const JOB_GAUGES: &[Gauge<JobState>] = &[
+const JOB_GAUGES: &[Gauge<JobFigures>] = &[
     Gauge {
         name: "coppice.agent.datasets",
         help: "Datasets decided in the last pass.",
-        read: |job| Some(job.totals.datasets as f64),
+        read: |job| Some(job.datasets as f64),
     },
     Gauge {
         name: "coppice.agent.kept_versions",
         help: "Versions kept in the last pass.",
-        read: |job| Some(job.totals.kept as f64),
+        read: |job| Some(job.kept as f64),
     },
     Gauge {
         name: "coppice.agent.dry_run_versions",
         help: "Versions that the last pass would have destroyed, but for dry_run.",
-        read: |job| Some(job.totals.would_destroy as f64),
+        read: |job| Some(job.would_destroy as f64),
     },
     Gauge {
         name: "coppice.agent.given_up_versions",
         help: "Snapshots that the policy keeps, and that the last pass gave up for free space.",
-        read: |job| Some(job.totals.given_up as f64),
+        read: |job| Some(job.given_up as f64),
     },
     Gauge {
         name: "coppice.agent.waiting_versions",
         help: "Versions that will go once a change of policy has waited.",
-        read: |job| Some(job.totals.waiting as f64),
+        read: |job| Some(job.waiting as f64),
     },
     Gauge {
         name: "coppice.agent.waiting_until_timestamp_seconds",
@@ -97,23 +96,14 @@ const JOB_GAUGES: &[Gauge<JobState>] = &[
     Gauge {
         name: "coppice.agent.newest_snapshot_age_seconds",
         help: "The age of the newest snapshot, in the dataset where that is greatest.",
-        read: |job| Some((Utc::now() - job.stalest?).as_seconds_f64()),
+        read: |job| Some((Utc::now() - job.stalest?.to_utc()).as_seconds_f64()),
     },
 ];
-
-/// What the last pass found in one job.
-#[derive(Clone, Copy, Default)]
-struct JobState {
-    totals: Totals,
-    /// The newest snapshot of the dataset that has gone longest without one.
-    stalest: Option<DateTime<Utc>>,
-    waiting_until: Option<Time>,
-}
 
 /// What the gauges show. The thread that serves `/metrics` reads it.
 #[derive(Default)]
 struct State {
-    jobs: BTreeMap<String, JobState>,
+    jobs: BTreeMap<String, JobFigures>,
     warnings: BTreeMap<String, u32>,
     last_pass: Totals,
     pass_duration: Duration,
@@ -125,8 +115,6 @@ struct State {
 
 pub(super) struct Metrics {
     state: Arc<Mutex<State>>,
-    /// The jobs of the pass in progress, which replace those of `state` when it ends.
-    in_progress: BTreeMap<String, JobState>,
     passes: Counter<u64>,
     destroys: Counter<u64>,
     refusals: Counter<u64>,
@@ -141,7 +129,6 @@ impl Metrics {
         let counter = |name, help| meter.u64_counter(name).with_description(help).build();
         Self {
             state,
-            in_progress: BTreeMap::new(),
             passes: counter("coppice.agent.passes", "Passes, by their result."),
             destroys: counter(
                 "coppice.agent.destroys",
@@ -154,12 +141,10 @@ impl Metrics {
         }
     }
 
-    pub(super) fn begin_pass(&mut self, jobs: &[Job], interval: Duration) {
+    pub(super) fn begin_pass(&self, jobs: &[Job], interval: Duration) {
         lock(&self.state).interval = interval;
         // Counters start at 0, or Prometheus would miss their first increase.
         for job in jobs {
-            self.in_progress
-                .insert(job.name.clone(), JobState::default());
             for outcome in OUTCOMES {
                 self.count_destroys(0, job, outcome);
             }
@@ -169,27 +154,12 @@ impl Metrics {
         }
     }
 
-    pub(super) fn observe(&mut self, event: &Event) {
+    pub(super) fn observe(&self, event: &Event) {
         match *event {
-            Event::Listed {
-                place,
-                newest: Some(newest),
-            } => {
-                let job = self.job(place.job);
-                job.stalest = Some(newest.min(job.stalest.unwrap_or(newest)));
-            }
-            Event::Waiting { place, until, .. } => {
-                let job = self.job(place.job);
-                job.totals.count(event);
-                job.waiting_until = Some(until.min(job.waiting_until.unwrap_or(until)));
-            }
-            Event::Decided { place, .. } => self.job(place.job).totals.count(event),
-            Event::Settled { condemned, outcome } => {
-                self.job(condemned.job).totals.count(event);
-                if let Some(outcome) = outcome {
-                    self.count_destroys(1, condemned.job, outcome.name());
-                }
-            }
+            Event::Settled {
+                condemned,
+                outcome: Some(outcome),
+            } => self.count_destroys(1, condemned.job, outcome.name()),
             Event::Problem {
                 problem: Problem::Refused(refusal),
                 ..
@@ -199,32 +169,26 @@ impl Metrics {
     }
 
     pub(super) fn end_pass(
-        &mut self,
+        &self,
         totals: Totals,
+        last_pass: LastPass,
         took: Duration,
         warnings: BTreeMap<String, u32>,
     ) {
         self.passes
             .add(1, &[KeyValue::new("result", totals.result())]);
         let mut state = lock(&self.state);
-        state.jobs = mem::take(&mut self.in_progress);
+        state.jobs = last_pass.jobs;
         state.last_pass = totals;
         state.pass_duration = took;
         state.warnings = warnings;
-        // The host's memory knows of successes before this process started. A dry run has no memory.
-        if let Some(time) = totals.last_success {
+        if let Some(time) = last_pass.last_success {
             state.last_success = time.to_utc().timestamp();
-        } else if totals.exit == Exit::Done && !totals.postponed {
-            state.last_success = Utc::now().timestamp();
         }
     }
 
     pub(super) fn reloaded(&self, succeeded: bool) {
         lock(&self.state).reload_failing = !succeeded;
-    }
-
-    fn job(&mut self, job: &Job) -> &mut JobState {
-        self.in_progress.entry(job.name.clone()).or_default()
     }
 
     fn count_destroys(&self, count: u64, job: &Job, outcome: &'static str) {

@@ -28,6 +28,9 @@ use crate::{
     signals::stop_on_signal,
 };
 
+/// Starts a metrics file that the next dry run may replace.
+const TRIAL_HEADING: &str = "# Written by a dry run.\n";
+
 struct Agent<'a> {
     telemetry: &'a Telemetry,
     config: Config,
@@ -36,13 +39,18 @@ struct Agent<'a> {
     stop: CancellationToken,
 }
 
-/// Runs one pass, and gives its exit status.
+/// Runs one pass, and gives its exit status. `is_trial` says that a flag has made it a dry run.
 pub async fn run_once(
     mut config: Config,
+    is_trial: bool,
     telemetry: &Telemetry,
     background: &Handle,
 ) -> Result<Exit, Failure> {
-    config.settings.caller = Caller::AgentOnce;
+    config.settings.caller = if is_trial {
+        Caller::AgentTrial
+    } else {
+        Caller::AgentOnce
+    };
     let mut agent = Agent {
         telemetry,
         config,
@@ -53,16 +61,15 @@ pub async fn run_once(
     Ok(agent.run_pass(future::pending()).await)
 }
 
-/// Runs passes until a signal stops it. `load` reads the configuration, at the start and on each
-/// SIGHUP.
+/// Runs passes until a signal stops it. `load` reads the configuration again, on each SIGHUP.
 pub async fn run(
+    config: Config,
     load: impl Fn() -> Result<Config, Failure>,
     telemetry: &Telemetry,
     background: &Handle,
 ) -> Result<Exit, Failure> {
     let stop = stop_on_signal(background).map_err(no_signals)?;
     let mut hangup = signal(SignalKind::hangup()).map_err(no_signals)?;
-    let config = load()?;
     let admin_listen = config.admin_listen;
     let mut agent = Agent {
         telemetry,
@@ -162,10 +169,12 @@ impl Agent<'_> {
             self.metrics.observe(event);
             log.observe(event);
         };
-        let totals = pass::run_until(settings, surroundings, interrupt, &mut listener).await;
+        let (totals, last_pass) =
+            pass::run_until(settings, surroundings, interrupt, &mut listener).await;
 
         let took = started.elapsed();
-        self.metrics.end_pass(totals, took, log.warnings.clone());
+        self.metrics
+            .end_pass(totals, last_pass, took, log.warnings.clone());
         log.end_pass(totals, took);
         totals.exit.max(self.write_metrics_file())
     }
@@ -175,13 +184,19 @@ impl Agent<'_> {
         let Some(path) = &self.config.metrics_file else {
             return Exit::Done;
         };
+        let is_trial = self.config.settings.caller == Caller::AgentTrial;
+        let heading = if is_trial { TRIAL_HEADING } else { "" };
+        if is_trial && fs::read_to_string(path).is_ok_and(|text| !text.starts_with(heading)) {
+            tracing::info!(path = %path.display(), "a dry run leaves the metrics of real passes");
+            return Exit::Done;
+        }
         let draft = path.with_added_extension("new");
         let written = self
             .telemetry
             .metrics_text()
             .map_err(io::Error::other)
             .and_then(|text| {
-                fs::write(&draft, text)?;
+                fs::write(&draft, format!("{heading}{text}"))?;
                 // node_exporter runs as another user, and the unit's umask would keep it out.
                 fs::set_permissions(&draft, Permissions::from_mode(0o644))?;
                 fs::rename(&draft, path)

@@ -48,6 +48,8 @@ pub enum Caller {
     Prune,
     /// `coppice agent --once`.
     AgentOnce,
+    /// `coppice agent --once --dry-run`: a person tries something, which says nothing of the host.
+    AgentTrial,
     /// The running agent, which starts the next pass by itself.
     Daemon,
 }
@@ -57,6 +59,10 @@ impl Settings {
     pub const BATCH_SIZE: u16 = 256;
     /// Thousands of destroys in one transaction group can stall a pool for minutes.
     pub const LARGEST_BATCH: u16 = 1000;
+
+    pub(super) fn is_dry_run(&self) -> bool {
+        self.jobs.iter().all(|job| job.dry_run)
+    }
 }
 
 /// Some datasets, and how to prune them.

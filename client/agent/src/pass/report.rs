@@ -114,6 +114,8 @@ pub struct Totals {
     pub given_up: u64,
     /// Versions that a dry run would have destroyed.
     pub would_destroy: u64,
+    /// Those of them that it would have given up for space.
+    pub would_give_up: u64,
     /// Versions that would go, but for a change of policy that waits.
     pub waiting: u64,
     /// Versions that had changed or gone since the listing.
@@ -124,8 +126,6 @@ pub struct Totals {
     pub refused: u64,
     /// Whether the pass left its work to the next one.
     pub postponed: bool,
-    /// When a pass of the same command last ended with no failure or refusal, this one included.
-    pub last_success: Option<Time>,
     /// The highest exit status that any of them calls for.
     pub exit: Exit,
 }
@@ -168,6 +168,7 @@ impl Totals {
         if condemned.shortage.is_some() {
             // It was counted as kept when its dataset was decided.
             self.kept = self.kept.saturating_sub(1);
+            self.would_give_up += u64::from(outcome.is_none());
             self.given_up += u64::from(outcome == Some(&Outcome::Destroyed));
         }
     }

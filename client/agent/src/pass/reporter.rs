@@ -10,6 +10,7 @@ use coppice_text::counted;
 
 use super::{
     assignment::{Assignment, Place},
+    figures::Figures,
     notices::Notices,
     problem::Problem,
     report::{Event, Totals},
@@ -21,6 +22,7 @@ pub(super) struct Reporter<'a> {
     listener: &'a dyn Fn(&Event),
     pub(super) totals: RefCell<Totals>,
     pub(super) notices: RefCell<Notices>,
+    pub(super) figures: RefCell<Figures>,
     warnings: RefCell<Warnings>,
     /// By the name of the job.
     waits: RefCell<BTreeMap<String, Wait>>,
@@ -42,6 +44,7 @@ impl<'a> Reporter<'a> {
             listener,
             totals: RefCell::default(),
             notices: RefCell::default(),
+            figures: RefCell::default(),
             warnings: RefCell::default(),
             waits: RefCell::default(),
             notes: RefCell::default(),
@@ -51,6 +54,7 @@ impl<'a> Reporter<'a> {
     pub(super) fn tell(&self, event: Event) {
         self.totals.borrow_mut().count(&event);
         self.notices.borrow_mut().observe(&event);
+        self.figures.borrow_mut().observe(&event);
         (self.listener)(&event);
     }
 

@@ -61,7 +61,7 @@ impl<'a> StateDir<'a> {
         &self.path
     }
 
-    fn exists(&self) -> bool {
+    pub(super) fn exists(&self) -> bool {
         if self.is_exposed {
             is_our_directory(&self.path)
         } else {
@@ -104,6 +104,12 @@ impl<'a> StateDir<'a> {
             }
             Err(error) => Err(error),
         }
+    }
+
+    /// Replaces the overflow of `path`, whatever is wrong with its own disk.
+    pub(super) fn replace_overflow(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {
+        create_directory(&self.disk.overflow_directory(), true)?;
+        self.disk.replace(&self.overflow_path(path), bytes)
     }
 
     /// The overflow of `path`, if there is one.

@@ -9,6 +9,7 @@ use super::{
     disk::Files,
     lock::{Lock, LockError},
     memory_file::MemoryFile,
+    pass_file::{PassFile, add_from_files},
 };
 use crate::{clock::SystemClock, failure::Failure};
 
@@ -18,9 +19,10 @@ use crate::{clock::SystemClock, failure::Failure};
 pub async fn dismiss(state_dir: Option<&Path>, command: &str) -> Result<(), Failure> {
     // Taking the lock would make a directory that was only mistyped.
     let directory = StateDir::find(&Files, state_dir);
-    let recorded = MemoryFile::new(&directory)
+    let mut recorded = MemoryFile::new(&directory)
         .load()
         .map_err(Failure::failed)?;
+    add_from_files(&directory, &mut recorded.passes).map_err(Failure::failed)?;
     if !recorded.passes.contains_key(command) {
         return Err(Failure::bad_input(format!(
             "no pass of {} is recorded in {}; name the command as `coppice status` prints it",
@@ -41,5 +43,6 @@ pub async fn dismiss(state_dir: Option<&Path>, command: &str) -> Result<(), Fail
     let file = MemoryFile::new(&lock.directory);
     let mut memory = file.load().map_err(Failure::failed)?;
     memory.passes.remove(command);
+    PassFile::new(&lock.directory, command).remove();
     file.save(&memory).map_err(Failure::failed)
 }

@@ -54,6 +54,19 @@ impl<'a> Lock<'a> {
     }
 }
 
+/// Whether a pass is running, or `None` if this user may not know.
+pub(super) fn is_held(directory: &StateDir) -> Option<bool> {
+    let path = directory.path().join("lock");
+    for path in directory.overflow_of(&path).into_iter().chain([path]) {
+        match File::open(path) {
+            Ok(file) if file.try_lock_shared().is_err() => return Some(true),
+            Err(error) if error.kind() != io::ErrorKind::NotFound => return None,
+            _ => {}
+        }
+    }
+    Some(false)
+}
+
 fn first_usable<'a>(
     disk: &'a dyn Disk,
     configured: Option<&Path>,

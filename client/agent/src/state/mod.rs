@@ -12,6 +12,7 @@ mod last_pass;
 mod lock;
 mod memory;
 mod memory_file;
+mod pass_file;
 mod record;
 mod renames;
 pub(crate) mod space;
@@ -23,9 +24,10 @@ pub use self::{
     directory::StateDir,
     disk::{Disk, Files},
     dismiss::dismiss,
-    last_pass::{LastPass, Level, Notice},
+    last_pass::{JobFigures, LastPass, Level, Notice},
     memory::Memory,
     memory_file::MemoryFile,
+    pass_file::{WITH_A_POLICY, record_failure_to_start},
     time::Time,
 };
 pub(crate) use self::{
@@ -34,6 +36,7 @@ pub(crate) use self::{
     directory::checksum,
     lock::{Lock, LockError},
     memory::{LongWait, StoredPolicy, Turn},
+    pass_file::{PassFile, add_from_files, remove_abandoned},
     record::{
         Acceptance, Busy, Change, Going, History, LONGEST_TURN, Loss, Owner, PolicyId, Record,
     },

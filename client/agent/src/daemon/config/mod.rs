@@ -21,6 +21,7 @@ use crate::{
     input,
     pass::{Caller, Settings},
     service::ServerSettings,
+    state::record_failure_to_start,
     zfs::ZfsSettings,
 };
 
@@ -74,9 +75,8 @@ impl Config {
         let text = input::read_text(path)?;
         let mut config = Self::parse(&text, directory)
             .map_err(|error| Failure::Parse(input::origin(path), error))?;
-        let whole_path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
         let settings = &mut config.settings;
-        settings.command = format!("agent --config {}", whole_path.display());
+        settings.command = command(path);
         if settings.state_dir.is_none() {
             settings.state_dir = path_in_variable("COPPICE_STATE_DIR");
         }
@@ -84,6 +84,23 @@ impl Config {
             settings.audit_log = path_in_variable("COPPICE_AUDIT_LOG");
         }
         Ok(config)
+    }
+
+    /// Lets `coppice status` know that a file does not load. If it is not even YAML, the state
+    /// directory is not known, and the pass shows only once it is overdue.
+    pub fn record_failure(path: &Path, failure: &Failure) {
+        if !path.is_file() {
+            return;
+        }
+        let text = input::read_text(path).unwrap_or_default();
+        let Ok(document) = Document::parse(&text) else {
+            return;
+        };
+        let directory = path.parent().unwrap_or(Path::new(""));
+        let node = document.root().get("state_dir");
+        let named = node.and_then(|node| Some(directory.join(node.text().ok()?)));
+        let state_dir = named.or_else(|| path_in_variable("COPPICE_STATE_DIR"));
+        record_failure_to_start(state_dir.as_deref(), &command(path), failure);
     }
 
     /// Whether the text looks like a configuration, and not like a policy or zrepl's file.
@@ -178,6 +195,12 @@ fn pass_settings(fields: &Fields, server: ServerSettings, directory: &Path) -> R
 
 fn path(fields: &Fields, key: &str, directory: &Path) -> Result<Option<PathBuf>> {
     fields.read(key, |node| Ok(directory.join(node.text()?)))
+}
+
+/// What `coppice status` calls the passes of a configuration.
+fn command(path: &Path) -> String {
+    let whole_path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    format!("agent --config {}", whole_path.display())
 }
 
 /// An empty variable counts as unset.
