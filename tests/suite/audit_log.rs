@@ -118,28 +118,41 @@ impl Disk for FullDisk<'_> {
     }
 }
 
+impl<'a> FullDisk<'a> {
+    /// Gives `tank/a` so many snapshots to destroy, and one to keep.
+    fn under(pool: &'a Pool, backlog: i64) -> Self {
+        let now = Utc::now().timestamp();
+        let mut store = pool.store();
+        store.fill("tank/a", now - backlog - 1..now).unwrap();
+        store.save().unwrap();
+        Self {
+            pool,
+            refused: Cell::new(0),
+        }
+    }
+
+    fn prune(&self, policy: &str) {
+        let config = format!(
+            "state_dir: state\nbatch_size: 1\nzfs: [env, '{POOL_VARIABLE}={}', '{}']\n\
+             jobs: [{{name: j, datasets: tank/a, prefix: auto_, policy: {policy}}}]",
+            self.pool.path("store").display(),
+            binary("stand-in-zfs").display()
+        );
+        let settings = Config::parse(&config, &self.pool.path(""))
+            .unwrap()
+            .settings;
+        let (cache, stop) = (ListingCache::default(), CancellationToken::new());
+        let mut surroundings = Surroundings::real(&cache, &stop);
+        surroundings.disk = self;
+        block_on(pass::run(&settings, surroundings, &mut |_| {}));
+    }
+}
+
 #[test]
 fn records_that_wait_for_room_are_not_gone_through_again_for_each_batch() {
-    let (pool, now) = (Pool::stand_in(), Utc::now().timestamp());
-    let mut store = pool.store();
-    store.fill("tank/a", now - 41..now).unwrap();
-    store.save().unwrap();
-    let config = format!(
-        "state_dir: state\nbatch_size: 1\nzfs: [env, '{POOL_VARIABLE}={}', '{}']\n\
-         jobs: [{{name: j, datasets: tank/a, prefix: auto_, policy: latest1}}]",
-        pool.path("store").display(),
-        binary("stand-in-zfs").display()
-    );
-    let settings = Config::parse(&config, &pool.path("")).unwrap().settings;
-    let disk = FullDisk {
-        pool: &pool,
-        refused: Cell::new(0),
-    };
-    let (cache, stop) = (ListingCache::default(), CancellationToken::new());
-    let mut surroundings = Surroundings::real(&cache, &stop);
-    surroundings.disk = &disk;
-    block_on(pass::run(&settings, surroundings, &mut |_| {}));
-
+    let pool = Pool::stand_in();
+    let disk = FullDisk::under(&pool, 40);
+    disk.prune("latest1");
     assert_eq!(
         [pool.audit("intent").len(), pool.audit("outcome").len()],
         [40, 40]
@@ -150,4 +163,25 @@ fn records_that_wait_for_room_are_not_gone_through_again_for_each_batch() {
         refused > 0 && refused < 3 * written,
         "{refused} for {written}"
     );
+}
+
+#[test]
+fn a_move_of_waiting_records_that_was_killed_goes_on_where_it_stopped() {
+    let pool = Pool::stand_in();
+    let disk = FullDisk::under(&pool, 1);
+    disk.prune("latest1");
+    let log = pool.path("state/audit.jsonl");
+    let records = fs::read_to_string(&log).unwrap();
+    let first_end = records.find('\n').unwrap();
+    let mut checksum = flate2::Crc::new();
+    checksum.update(log.to_str().unwrap().as_bytes());
+    let overflow = pool.path(&format!("ram/{:08x}-audit.jsonl", checksum.sum()));
+    for written in [0, 9, first_end, first_end + 1, first_end + 9, records.len()] {
+        fs::write(&overflow, &records).unwrap();
+        fs::write(&log, &records[..written]).unwrap();
+        disk.prune("latest1");
+        assert!(!overflow.exists());
+        let counts = ["intent", "outcome"].map(|event| pool.audit(event).len());
+        assert_eq!(counts, [1, 1], "after {written} bytes");
+    }
 }

@@ -14,6 +14,8 @@ use super::{directory::StateDir, disk::is_pipe_or_device};
 
 /// The name of the audit log in the state directory.
 pub const AUDIT_LOG: &str = "audit.jsonl";
+/// Enough of the log's end to hold several records.
+const TAIL_BYTES: u64 = 256 << 10;
 
 pub(crate) struct AuditFile<'a> {
     directory: &'a StateDir<'a>,
@@ -83,18 +85,12 @@ impl<'a> AuditFile<'a> {
         let Some(overflow) = self.waiting_in() else {
             return Ok(());
         };
-        let waiting = fs::read(&overflow)?;
-        // An earlier try may have been killed after it wrote some or all of them.
-        let tail = read_tail(&self.path, 2 * waiting.len() as u64)?;
-        let written: HashSet<&[u8]> = tail.split(|&byte| byte == b'\n').collect();
-        let mut lines = Vec::with_capacity(waiting.len());
-        for line in waiting.split(|&byte| byte == b'\n') {
-            if !line.is_empty() && !written.contains(line) {
-                lines.extend_from_slice(line);
-                lines.push(b'\n');
-            }
+        let mut waiting = fs::read(&overflow)?;
+        if waiting.last().is_some_and(|&byte| byte != b'\n') {
+            waiting.push(b'\n');
         }
-        if let Err(error) = self.directory.disk.append(&self.path, &lines) {
+        let lines = not_yet_written(&waiting, &read_tail(&self.path)?);
+        if let Err(error) = self.directory.disk.append(&self.path, lines) {
             self.last_refused.set(waiting.len() as u64);
             return Err(error);
         }
@@ -103,7 +99,25 @@ impl<'a> AuditFile<'a> {
     }
 }
 
-fn read_tail(path: &Path, most: u64) -> io::Result<Vec<u8>> {
+/// An earlier try may have been killed after it wrote some or all of the lines. It wrote them in
+/// order, so the end of the log shows how far it came.
+fn not_yet_written<'w>(waiting: &'w [u8], tail: &[u8]) -> &'w [u8] {
+    let is_line_end = |byte: &u8| *byte == b'\n';
+    let written: HashSet<&[u8]> = tail.split(is_line_end).collect();
+    let mut start = 0;
+    let mut end = 0;
+    for line in waiting.split_inclusive(is_line_end) {
+        end += line.len();
+        let record = line.trim_ascii_end();
+        // Half a line, which a crash can leave in either file, is like many others.
+        if record.ends_with(b"}") && written.contains(record) {
+            start = end;
+        }
+    }
+    &waiting[start..]
+}
+
+fn read_tail(path: &Path) -> io::Result<Vec<u8>> {
     let mut tail = Vec::new();
     if is_pipe_or_device(path) {
         return Ok(tail);
@@ -112,7 +126,7 @@ fn read_tail(path: &Path, most: u64) -> io::Result<Vec<u8>> {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(tail),
         opened => opened?,
     };
-    let start = file.metadata()?.len().saturating_sub(most);
+    let start = file.metadata()?.len().saturating_sub(TAIL_BYTES);
     file.seek(SeekFrom::Start(start))?;
     file.read_to_end(&mut tail)?;
     Ok(tail)
