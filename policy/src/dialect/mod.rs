@@ -11,14 +11,13 @@ mod one_liner;
 mod proxmox;
 mod recognise;
 mod restic;
-mod shell;
 mod syntax;
 mod table;
 mod zfs_autobackup;
 mod zrepl;
 mod zrepl_legacy;
 
-use coppice_text::{Document, Node, ParseError, tidy};
+use coppice_text::{Document, Node, ParseError, command::shell, tidy};
 
 use self::syntax::TextForm;
 pub use self::table::{Dialect, UnknownDialect};

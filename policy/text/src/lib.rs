@@ -3,6 +3,7 @@
 //! It decodes bytes, tidies what was pasted, reads YAML and durations, and quotes text for a
 //! message. It does no I/O.
 
+pub mod command;
 mod duration;
 mod encoding;
 mod error;

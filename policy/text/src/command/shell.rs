@@ -4,38 +4,45 @@
 
 use std::ops::Range;
 
-use coppice_text::{ParseError, split_while};
+use crate::{ParseError, split_while};
 
-pub(super) const ONE_COMMAND: &str =
+/// The message for a second command.
+pub const ONE_COMMAND: &str =
     "expected one command; leave out the others, or put this character in quotes";
-pub(super) const EXPANDED: &str =
+/// The message for a word whose value is not known.
+pub const EXPANDED: &str =
     "a shell or systemd would have expanded this; write its value, or put it in single quotes";
 
+/// One argument of a command.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Word {
-    pub(super) text: String,
-    pub(super) span: Range<usize>,
+pub struct Word {
+    /// Without its quotes.
+    pub text: String,
+    /// Where it was written.
+    pub span: Range<usize>,
     /// Whether a shell would have put something else in the place of a `$`, a `~` or a backquote.
-    pub(super) expands: bool,
+    pub expands: bool,
     /// Whether it has what may be systemd's `%H` or cmd's `%NAME%`.
-    pub(super) has_specifier: bool,
+    pub has_specifier: bool,
 }
 
 impl Word {
-    pub(super) fn is_placeholder(&self) -> bool {
+    /// Whether something else would have stood in its place when the command ran.
+    pub fn is_placeholder(&self) -> bool {
         self.expands || self.has_specifier
     }
 }
 
-pub(super) struct Command {
+/// A program and its arguments.
+pub struct Command {
     /// Never empty.
-    pub(super) words: Vec<Word>,
+    pub words: Vec<Word>,
     /// The offset of the `;`, `|` or `&` before it, if it is not the first.
-    pub(super) separator_at: usize,
+    pub separator_at: usize,
 }
 
 /// The commands of a list or a pipeline. Line ends count as blanks, and redirections are left out.
-pub(super) fn commands(text: &str) -> Result<Vec<Command>, ParseError> {
+pub fn commands(text: &str) -> Result<Vec<Command>, ParseError> {
     let mut splitter = Splitter {
         text,
         ..Splitter::default()
