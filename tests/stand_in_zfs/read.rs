@@ -188,7 +188,7 @@ pub fn list(store: &Store, arguments: &Arguments, out: &mut impl Write) -> Outco
     complain(&complaints)
 }
 
-/// Only `-s local -o name,value`.
+/// Only `-o name,value`, with `-s local` or `-s received`.
 pub fn get(store: &Store, arguments: &Arguments, out: &mut impl Write) -> Outcome {
     let (property, roots) = arguments
         .operands
@@ -201,7 +201,13 @@ pub fn get(store: &Store, arguments: &Arguments, out: &mut impl Write) -> Outcom
             continue;
         }
         for name in tree(store, root, arguments.option('r').is_some()) {
-            if let Some(value) = store.datasets[name].properties.get(property) {
+            let dataset = &store.datasets[name];
+            let local = dataset.properties.get(property);
+            let value = match arguments.option('s') {
+                Some("received") => dataset.received.get(property).filter(|_| local.is_none()),
+                _ => local,
+            };
+            if let Some(value) = value {
                 writeln!(out, "{name}\t{value}")?;
             }
         }
