@@ -56,4 +56,5 @@ mod stalls;
 mod status;
 mod status_evidence;
 mod telemetry;
+mod tool_options;
 mod zfs_contract;

@@ -115,10 +115,7 @@ fn what_could_be_misread_is_refused() {
         ("--keep-tag $TAG -l 1", "expanded"),
         ("--keep-within 1d2d", "twice"),
         ("restic forget -d 7 && restic forget -w 4", "one command"),
-        (
-            "restic forget -d 7\nrestic forget -w 4",
-            "names no snapshots",
-        ),
+        ("restic forget -d 7\nrestic forget -w 4", "one command"),
         ("benji enforce days7 'volume = \"db\"'", "write =="),
         (
             "keep_sender: [{type: last_n, count: 1}]\nkeep_receiver: [{type: last_n, count: 9}]",
@@ -192,7 +189,7 @@ fn a_command_is_known_by_its_verb_and_flags() {
         Dialect::Proxmox,
         &[
             "prune-backups: keep-daily=7,keep-last=3",
-            "dir: local\n\tpath /var/lib/vz\n\tprune-backups keep-last=3,keep-daily=7\n",
+            "vzdump: nightly\n\tall 1\n\tprune-backups keep-last=3,keep-daily=7\n",
             "prune: nightly\n\tkeep-daily 7\n\tkeep-last 3\n\tstore main\n",
             "vzdump --all 1 --bwlimit 50000 --prune-backups keep-last=3,keep-daily=7",
         ],
@@ -202,7 +199,7 @@ fn a_command_is_known_by_its_verb_and_flags() {
         "zfs-autobackup a",
         Dialect::ZfsAutobackup,
         &[
-            "0 * * * * root /usr/local/bin/zfs-autobackup -v --ssh-target nas a backup/a --compress --keep-source 10,1d1w,1w1m,1m1y",
+            "0 * * * * root /usr/local/bin/zfs-autobackup -v --ssh-target nas a backup/a --exclude-received --compress --keep-source 10,1d1w,1w1m,1m1y",
         ],
     );
 }

@@ -1,7 +1,16 @@
 //! The cron lines and scripts that run zfs-auto-snapshot, which are all the policy that it has.
 
+use std::collections::BTreeSet;
+
 use coppice_agent::zfs::Dataset;
-use coppice_text::{ParseError, is_prompt, literal_pattern, quoted, tidy, yaml_string};
+use coppice_text::{
+    ParseError,
+    command::{
+        Fault, Options, Value,
+        shell::{self, Word},
+    },
+    is_prompt, literal_pattern, quoted, span_of, tidy, yaml_string,
+};
 
 use super::config::{Imported, ImportedJob};
 
@@ -10,22 +19,55 @@ const HAND_OVER: &str = "zfs-auto-snapshot goes on taking snapshots. To turn off
 const PROGRAM: &str = "zfs-auto-snapshot";
 const PROPERTY: &str = "com.sun:auto-snapshot";
 
-const IGNORED_SWITCHES: [&str; 6] = ["debug", "quiet", "syslog", "verbose", "skip-scrub", "fast"];
-const IGNORED_VALUES: [&str; 4] = ["event", "pre-snapshot", "post-snapshot", "min-size"];
-const SHORT_OPTIONS: [(char, &str); 12] = [
-    ('d', "debug"),
-    ('e', "event"),
-    ('g', "syslog"),
-    ('k', "keep"),
-    ('l', "label"),
-    ('m', "min-size"),
-    ('n', "dry-run"),
-    ('p', "prefix"),
-    ('q', "quiet"),
-    ('r', "recursive"),
-    ('s', "skip-scrub"),
-    ('v', "verbose"),
-];
+#[derive(Clone, Copy)]
+enum Flag {
+    Keep,
+    Label,
+    Prefix,
+    Separator,
+    Recursive,
+    DefaultExclude,
+    DryRun,
+    MayTakeNone,
+    /// With it the script can pass a dataset over, or goes by another order. The text says so.
+    Noted(&'static str),
+}
+
+const OPTIONS: Options<Flag> = Options {
+    values: &[
+        ("--keep -k", Flag::Keep),
+        ("--label -l", Flag::Label),
+        ("--prefix -p", Flag::Prefix),
+        ("--sep", Flag::Separator),
+        ("--min-size -m", Flag::MayTakeNone),
+        (
+            "--pre-snapshot",
+            Flag::Noted(
+                "--pre-snapshot: where that command fails, the script does not prune; coppice does",
+            ),
+        ),
+    ],
+    switches: &[
+        ("--recursive -r", Flag::Recursive),
+        ("--default-exclude", Flag::DefaultExclude),
+        ("--dry-run -n", Flag::DryRun),
+        ("--destroy-only", Flag::MayTakeNone),
+        (
+            "--skip-scrub -s",
+            Flag::Noted("--skip-scrub: coppice prunes during a scrub too"),
+        ),
+        (
+            "--fast",
+            Flag::Noted(
+                "--fast: coppice goes by a snapshot's creation, and not by the time in its name",
+            ),
+        ),
+    ],
+    harmless_values: "--event -e --post-snapshot",
+    harmless_switches: "--debug -d --quiet -q --syslog -g --verbose -v",
+    refused: &[("--send-full --send-incr", "the script itself rejects it")],
+    ..Options::NONE
+};
 
 /// One command.
 #[derive(Default)]
@@ -39,6 +81,8 @@ pub(crate) struct Run {
     is_dry: bool,
     /// Whether it can prune without taking a snapshot, and then keeps one fewer.
     may_take_none: bool,
+    /// What is not carried over.
+    notes: Vec<&'static str>,
     targets: Vec<Target>,
 }
 
@@ -75,116 +119,77 @@ pub(crate) fn runs(text: &str) -> Result<Vec<Run>, ParseError> {
         if line.trim_start().starts_with('#') || is_prompt(line) {
             continue;
         }
-        for command in line.split([';', '|', '&']) {
-            let run = read_command(command);
-            runs.extend(run.map_err(|message| ParseError::at(&text, command, message))?);
+        if !line.to_ascii_lowercase().contains(PROGRAM) {
+            continue;
+        }
+        let in_file = |error: ParseError| error.within(&text, span_of(&text, line).start);
+        for command in shell::commands(line).map_err(in_file)? {
+            let run = read_command(&command.words);
+            runs.extend(run.map_err(|fault| in_file(fault.in_text(line)))?);
         }
     }
     Ok(runs)
 }
 
-fn read_command(command: &str) -> Result<Option<Run>, String> {
-    if !command.to_ascii_lowercase().contains(PROGRAM) {
+fn read_command(words: &[Word]) -> Result<Option<Run>, Fault> {
+    let mentions = |word: &&Word| word.text.to_ascii_lowercase().contains(PROGRAM);
+    let Some(mention) = words.iter().find(mentions) else {
         return Ok(None);
-    }
-    let before_redirection = match command.split_once('>') {
-        Some((before, _)) => before.strip_suffix(" 2").unwrap_or(before),
-        None => command,
     };
-    let words = shlex::split(before_redirection).ok_or("a quote is never closed")?;
-    let is_program = |word: &String| word.rsplit(['/', '=']).next() == Some(PROGRAM);
-    let arguments = match words.iter().rposition(is_program) {
-        Some(program) => &words[program + 1..],
-        None if command.contains("--") => {
-            return Err(format!("expected `{PROGRAM}` and then its options"));
+    let is_program = |word: &Word| word.program() == PROGRAM;
+    let first = words.iter().position(is_program);
+    let Some(mut arguments) = first.map(|program| &words[program + 1..]) else {
+        if words.iter().any(|word| word.text.contains("--")) {
+            let message = format!("expected `{PROGRAM}` and then its options");
+            return Err(Fault::at(mention, message));
         }
-        None => return Ok(None),
+        return Ok(None);
     };
+    // As in `flock /run/zfs-auto-snapshot zfs-auto-snapshot`.
+    if let Some((_, after)) = arguments.split_first().filter(|(next, _)| is_program(next)) {
+        arguments = after;
+    }
     // As in `which zfs-auto-snapshot` and `[ -x /sbin/zfs-auto-snapshot ]`.
-    if arguments.iter().all(|word| word.starts_with(']')) {
+    if arguments.iter().all(|word| word.text.starts_with(']')) {
         return Ok(None);
     }
     read_arguments(arguments).map(Some)
 }
 
-fn read_arguments(words: &[String]) -> Result<Run, String> {
+fn read_arguments(words: &[Word]) -> Result<Run, Fault> {
+    let arguments = OPTIONS.scan(words)?;
     let mut run = Run::default();
-    let mut operands = Vec::new();
-    let mut rest = words.iter().map(String::as_str);
-    while let Some(word) = rest.next() {
-        if let Some(long) = word.strip_prefix("--") {
-            let (name, attached) = match long.split_once('=') {
-                Some((name, value)) => (name, Some(value)),
-                None => (long, None),
-            };
-            run.set(name, || attached.or_else(|| rest.next()))?;
-        } else if let Some(letters) = word.strip_prefix('-') {
-            run.set_short(letters, &mut rest)?;
-        } else {
-            operands.push(word);
-        }
+    for (flag, value) in arguments.options {
+        let set = run.set(flag, value.text);
+        set.map_err(|message| Fault::at(value.word, message))?;
     }
-    for operand in operands {
-        run.targets.push(match operand {
-            "//" => Target::Everything,
-            _ if run.is_recursive => Target::Tree(operand.parse()?),
-            _ => Target::Only(operand.parse()?),
-        });
+    for operand in arguments.operands {
+        let target = Value::of(operand).parse(|name| match name {
+            "//" => Ok(Target::Everything),
+            _ if run.is_recursive => name.parse().map(Target::Tree),
+            _ => name.parse().map(Target::Only),
+        })?;
+        run.targets.push(target);
     }
     if run.targets.is_empty() || run.targets.len() > 1 && run.targets.contains(&Target::Everything)
     {
-        return Err("expected either some datasets or //".into());
+        return Err(Fault::of_all("expected either some datasets or //"));
     }
     Ok(run)
 }
 
 impl Run {
-    fn set_short<'w>(
-        &mut self,
-        mut letters: &'w str,
-        rest: &mut impl Iterator<Item = &'w str>,
-    ) -> Result<(), String> {
-        while let Some(letter) = letters.chars().next() {
-            let Some((_, name)) = SHORT_OPTIONS.iter().find(|(known, _)| *known == letter) else {
-                return Err(format!(
-                    "{PROGRAM} has no option {}",
-                    quoted(&format!("-{letter}"))
-                ));
-            };
-            letters = &letters[1..];
-            self.set(name, || match std::mem::take(&mut letters) {
-                "" => rest.next(),
-                attached => Some(attached),
-            })?;
-        }
-        Ok(())
-    }
-
-    /// `take_value` is called only if the option has one.
-    fn set<'w>(
-        &mut self,
-        name: &str,
-        take_value: impl FnOnce() -> Option<&'w str>,
-    ) -> Result<(), String> {
-        let value = || take_value().ok_or_else(|| format!("expected a value after --{name}"));
-        self.may_take_none |= ["destroy-only", "min-size"].contains(&name);
-        match name {
-            "keep" => self.keep = Some(count(value()?)?),
-            "label" => self.label = name_part(value()?)?,
-            "prefix" => self.prefix = Some(name_part(value()?)?),
-            "sep" => self.separator = Some(name_part(value()?)?),
-            "recursive" => self.is_recursive = true,
-            "default-exclude" => self.excludes_by_default = true,
-            "dry-run" => self.is_dry = true,
-            "destroy-only" => {}
-            _ if IGNORED_SWITCHES.contains(&name) => {}
-            _ if IGNORED_VALUES.contains(&name) => drop(value()?),
-            _ => {
-                return Err(format!(
-                    "{PROGRAM} has no option {}",
-                    quoted(&format!("--{name}"))
-                ));
-            }
+    fn set(&mut self, flag: Flag, value: &str) -> Result<(), String> {
+        match flag {
+            Flag::Keep => self.keep = Some(count(value)?),
+            Flag::Label => self.label = name_part(value)?,
+            Flag::Prefix => self.prefix = Some(name_part(value)?),
+            Flag::Separator => self.separator = Some(name_part(value)?),
+            Flag::Recursive => self.is_recursive = true,
+            Flag::DefaultExclude => self.excludes_by_default = true,
+            Flag::DryRun => self.is_dry = true,
+            Flag::MayTakeNone => self.may_take_none = true,
+            Flag::Noted(note) => self.notes.push(note),
         }
         Ok(())
     }
@@ -266,6 +271,8 @@ pub(crate) fn import(mut runs: Vec<Run>) -> Imported {
         }
     }
     runs.retain(|run| run.obstacle().is_none());
+    let of_options: BTreeSet<_> = runs.iter().flat_map(|run| &run.notes).collect();
+    notes.extend(of_options.into_iter().map(|&note| note.to_owned()));
     let mut targets: Vec<&Target> = runs.iter().flat_map(|run| &run.targets).collect();
     targets.sort();
     targets.dedup();

@@ -1,11 +1,18 @@
 //! Benji's rules: `latest3,hours48,days7`, alone or in a pasted `benji enforce` command.
 
-use coppice_text::{ParseError, expected_one_of, quoted, split_while};
+use coppice_text::{
+    ParseError,
+    command::{
+        Fault, Options,
+        shell::{self, Word},
+    },
+    expected_one_of, quoted, split_while,
+};
 
 use super::{
-    command::{self, Fault, has_word},
+    command::{self, has_word},
     one_liner::OneLiner,
-    shell::{self, Word},
+    script,
     syntax::{Likeness, Syntax, TextForm},
 };
 use crate::{
@@ -19,7 +26,12 @@ pub(super) const SYNTAX: Syntax = Syntax {
 };
 
 const CATEGORIES: [&str; 6] = ["latest", "hours", "days", "weeks", "months", "years"];
-const IGNORED_FLAGS: [&str; 3] = ["--dry-run", "-k", "--keep-metadata-backup"];
+/// The options before `enforce` only choose a configuration and the form of the output.
+const OPTIONS: Options<()> = Options {
+    harmless_switches: "--dry-run --keep-metadata-backup -k",
+    refused: &[("--group_label -g", "it does not remove versions in groups")],
+    ..Options::NONE
+};
 
 fn likeness(text: &str) -> Likeness {
     Likeness::Likely
@@ -34,25 +46,17 @@ fn is_verb(word: &str) -> bool {
 fn parse(text: &str) -> Result<Policy, ParseError> {
     let line = OneLiner::new(text);
     if has_word(&line.body, "enforce") {
-        return command::parse(text, is_verb, build);
+        return script::parse(text, is_verb, &build);
     }
     line.parse(parse_rules)
 }
 
 fn build(words: &[Word]) -> Result<Policy, Fault> {
-    let mut operands = Vec::new();
-    for word in words.iter().skip_while(|word| !is_verb(&word.text)).skip(1) {
-        if IGNORED_FLAGS.contains(&word.text.as_str()) {
-            continue;
-        }
-        if word.text.starts_with('-') {
-            let message = "coppice cannot honour this option; expected only the rules and a filter";
-            return Err(Fault::at(word, message));
-        }
-        if word.expands {
-            return Err(Fault::at(word, shell::EXPANDED));
-        }
-        operands.push(word);
+    let (runner, words) = command::split_at_verb(words, is_verb)?;
+    let operands = OPTIONS.scan(words)?.operands;
+    // A `%` in a filter is a wildcard, and not systemd's.
+    if let Some(word) = operands.iter().find(|word| word.expands) {
+        return Err(Fault::at(word, shell::EXPANDED));
     }
     let Some(rules) = operands.first() else {
         return Err(Fault::of_all(
@@ -60,6 +64,7 @@ fn build(words: &[Word]) -> Result<Policy, Fault> {
         ));
     };
     let mut policy = parse_rules(&rules.text).map_err(|error| Fault::at(rules, error.message()))?;
+    policy.timezone = command::zone(runner)?;
     if let Some(extra) = operands.get(2) {
         return Err(Fault::at(
             extra,

@@ -11,13 +11,14 @@ mod one_liner;
 mod proxmox;
 mod recognise;
 mod restic;
+mod script;
 mod syntax;
 mod table;
 mod zfs_autobackup;
 mod zrepl;
 mod zrepl_legacy;
 
-use coppice_text::{Document, Node, ParseError, command::shell, tidy};
+use coppice_text::{Document, Node, ParseError, command::starts_with_flag, tidy};
 
 use self::syntax::TextForm;
 pub use self::table::{Dialect, UnknownDialect};
@@ -30,7 +31,7 @@ impl Dialect {
         let body = recognise::body(&tidy(text));
         let mut words = body.split(|c: char| c.is_whitespace() || "[],\"'".contains(c));
         let first = words.find(|word| !["", "-", "---"].contains(word));
-        first.is_some_and(command::starts_with_flag) && restic::is_only_flags(&body)
+        first.is_some_and(starts_with_flag) && restic::is_only_flags(&body)
     }
 }
 

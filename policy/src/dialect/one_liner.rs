@@ -25,9 +25,10 @@ pub(super) struct OneLiner<'a> {
 
 impl<'a> OneLiner<'a> {
     pub(super) fn new(text: &'a str) -> Self {
-        let plain = without_comments(text);
-        let before_comment = plain.split(" #").next().unwrap_or(&plain);
-        let body = unquoted(before_comment.trim_start().trim_end());
+        let whole_lines = without_comments(text);
+        let lines = whole_lines.split('\n').map(without_closing_comment);
+        let plain = lines.collect::<Vec<_>>().join("\n");
+        let body = unquoted(plain.trim_start().trim_end());
         Self {
             text,
             body: body.to_owned(),
@@ -42,6 +43,12 @@ impl<'a> OneLiner<'a> {
     ) -> Result<T, ParseError> {
         parse(&self.body).map_err(|error| error.within(self.text, self.start))
     }
+}
+
+/// Blanks take its place, so that the lines below keep their offsets.
+fn without_closing_comment(line: &str) -> String {
+    let (before, _) = line.split_once(" #").unwrap_or((line, ""));
+    before.to_owned() + &" ".repeat(line.len() - before.len())
 }
 
 fn unquoted(text: &str) -> &str {

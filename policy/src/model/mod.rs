@@ -14,7 +14,7 @@ mod scope;
 
 pub(crate) use self::{
     cascade::{Cascade, Skip, Step},
-    filter::{Filter, Truth},
+    filter::{Filter, RECEIVED, Truth, starts_with},
     grid::{Alignment, Buckets, Edge, Grid, Survivor},
     group_by::GroupBy,
     order::Order,

@@ -103,7 +103,25 @@ impl Policy {
     /// Whether its scope goes by labels, so that a listing without them would mislead it.
     pub fn reads_labels(&self) -> bool {
         let filter = self.scope.filter.as_ref();
-        filter.is_some_and(|filter| filter.reads_labels)
+        filter.is_some_and(|filter| filter.reads_labels())
+    }
+
+    /// The ZFS properties of which its scope asks whether a dataset got them from `zfs receive`.
+    pub fn received_properties(&self) -> impl Iterator<Item = &str> {
+        let filter = self.scope.filter.iter();
+        filter.flat_map(|filter| filter.received_properties())
+    }
+
+    /// Whether [`excludes_dataset`](Self::excludes_dataset) can be true of any.
+    pub fn may_exclude_datasets(&self) -> bool {
+        self.scope.filter.is_some()
+    }
+
+    /// Whether no version of a dataset can be in scope. `received` are those of
+    /// [`received_properties`](Self::received_properties) that the dataset got from `zfs receive`.
+    pub fn excludes_dataset(&self, dataset: &str, received: &[&str]) -> bool {
+        let filter = self.scope.filter.as_ref();
+        filter.is_some_and(|filter| filter.excludes_dataset(dataset, received))
     }
 
     /// Whether the policy takes a snapshot with this name for one that was never finished.

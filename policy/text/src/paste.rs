@@ -49,8 +49,13 @@ fn tidy_line(line: &str) -> String {
 /// Whether a command is itself a policy, and not one that showed a policy, as `cat restic.txt`
 /// does.
 fn is_policy(command: &str) -> bool {
-    const SIGNS: [&str; 7] = [
+    const SIGNS: [&str; 12] = [
         "restic",
+        "RESTIC_HOST",
+        "BORG_PRUNE__",
+        "export TZ=",
+        "zfs_autobackup ",
+        "zfs-auto-snapshot -",
         " forget ",
         " enforce ",
         "--keep-",
@@ -59,7 +64,10 @@ fn is_policy(command: &str) -> bool {
         "proxmox-backup-client prune",
     ];
     let is_borg = command.contains("borg") && command.contains(" prune");
-    (is_borg || SIGNS.iter().any(|sign| command.contains(sign))) && !command.starts_with("cat ")
+    // Its policy may be on the next line, and this one may say what that is for.
+    let goes_on = command.trim_end().ends_with(['\\', '^', '`']);
+    (is_borg || goes_on || SIGNS.iter().any(|sign| command.contains(sign)))
+        && !command.starts_with("cat ")
 }
 
 /// What stands between quotes was typed on purpose, and is left alone.

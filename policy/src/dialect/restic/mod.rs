@@ -4,10 +4,12 @@ mod flags;
 mod program;
 mod values;
 
+use coppice_text::command::{Fault, shell::Word, starts_with_flag};
+
 use self::{flags::Flag, values::Release};
 use super::{
-    command::{self, Fault, has_word, starts_with_flag},
-    shell::Word,
+    command::{self, has_word},
+    script,
     syntax::{Likeness, Syntax, TextForm, YamlForm, is_list_of_words},
 };
 use crate::{
@@ -25,22 +27,22 @@ const DEFAULT_GROUP_BY: GroupBy = GroupBy {
 pub(super) const SYNTAX: Syntax = Syntax {
     text: Some(TextForm {
         likeness,
-        parse: |text| command::parse(text, is_verb, |words| build(words, Release::Current)),
+        parse: |text| script::parse(text, is_verb, &|words| build(words, Release::Current)),
     }),
     yaml: Some(YamlForm {
         likeness: |node| Likeness::Likely.when(is_list_of_words(node)),
-        read: |list| command::read(list, |words| build(words, Release::Current)),
+        read: |list| command::read(list, &|words| build(words, Release::Current)),
     }),
 };
 
 pub(super) const SYNTAX_0_8: Syntax = Syntax {
     text: Some(TextForm {
         likeness: |_| Likeness::Unlike,
-        parse: |text| command::parse(text, is_verb, |words| build(words, Release::V0_8)),
+        parse: |text| script::parse(text, is_verb, &|words| build(words, Release::V0_8)),
     }),
     yaml: Some(YamlForm {
         likeness: |_| Likeness::Unlike,
-        read: |list| command::read(list, |words| build(words, Release::V0_8)),
+        read: |list| command::read(list, &|words| build(words, Release::V0_8)),
     }),
 };
 
@@ -51,7 +53,7 @@ fn likeness(text: &str) -> Likeness {
 
 /// Whether it has neither restic's verb, nor a flag by which another tool is known.
 pub(super) fn is_only_flags(text: &str) -> bool {
-    let foreign = ["--keep-source", "--keep-target", "--prune-backups"];
+    let foreign = ["--keep-source", "--keep-target", "-prune-backups"];
     !has_word(text, "forget") && !foreign.iter().any(|flag| text.contains(flag))
 }
 
@@ -73,10 +75,8 @@ struct Settings {
 
 fn build(words: &[Word], release: Release) -> Result<Policy, Fault> {
     let mut settings = Settings::default();
-    for argument in flags::arguments(program::after(words)?)? {
-        if let Err(message) = settings.set(argument.flag, argument.value, release) {
-            return Err(Fault::at(argument.word, message));
-        }
+    for (flag, value) in flags::arguments(program::after(words)?)? {
+        value.parse(|text| settings.set(flag, text, release))?;
     }
     let policy = settings.into_policy(release);
     if policy.lacks_rules() {
@@ -99,12 +99,6 @@ impl Settings {
             Flag::Host => self.scope.hosts.push(value.to_owned()),
             Flag::Path => self.scope.paths.push(value.to_owned()),
             Flag::GroupBy => self.group_by = Some(values::group_by(value)?),
-            Flag::RemoveAll => {
-                return Err(
-                    "coppice never removes every snapshot of a group; leave this flag out".into(),
-                );
-            }
-            Flag::IgnoredSwitch | Flag::IgnoredValue => {}
         }
         Ok(())
     }

@@ -1,7 +1,12 @@
 //! Where restic's own arguments start in a pasted command.
 
+use coppice_text::command::{
+    Fault,
+    shell::{self, Word},
+};
+
 use super::flags;
-use crate::dialect::{command::Fault, shell::Word};
+use crate::dialect::script::as_a_flag;
 
 /// Leaves out the program, and whatever runs it: sudo, docker, variables or a cron schedule.
 pub(super) fn after(words: &[Word]) -> Result<&[Word], Fault> {
@@ -14,13 +19,23 @@ pub(super) fn after(words: &[Word]) -> Result<&[Word], Fault> {
     let Some(program) = find_program(before_verb, verb.is_some()) else {
         return Ok(words);
     };
-    for word in &words[..=program] {
-        if word.text.contains("RESTIC_HOST") || flags::is_deciding(&word.text) {
-            let message = "this may bear on what restic forgets; write it as a flag after `forget`";
-            return Err(Fault::at(word, message));
-        }
+    let runner = &words[..=program];
+    if let Some(word) = runner.iter().find(|word| flags::is_deciding(&word.text)) {
+        return Err(as_a_flag(word));
+    }
+    if words[program].expands && has_earlier_program(&words[..program]) {
+        return Err(Fault::at(&words[program], shell::EXPANDED));
     }
     Ok(&words[program + 1..])
+}
+
+/// In `restic $RESTIC_OPTIONS forget`, the variable holds flags and not the program.
+fn has_earlier_program(words: &[Word]) -> bool {
+    words.iter().enumerate().any(|(index, word)| {
+        let is_value = index > 0 && words[index - 1].text.starts_with('-');
+        let is_program = word.expands || is_named_like_restic(word);
+        is_program && !is_value && !word.text.contains('=')
+    })
 }
 
 /// The first word after which only restic's flags follow. If any are named like restic, it is one
@@ -44,6 +59,5 @@ fn find_program(words: &[Word], has_verb: bool) -> Option<usize> {
 const MOST_TRIED: usize = 64;
 
 fn is_named_like_restic(word: &Word) -> bool {
-    let name = word.text.rsplit(['/', '=']).next().unwrap_or_default();
-    name.to_ascii_lowercase().contains("restic")
+    word.program().to_ascii_lowercase().contains("restic")
 }

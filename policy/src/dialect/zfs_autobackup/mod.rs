@@ -1,14 +1,24 @@
 //! zfs_autobackup's schedule, alone or as the `--keep-source` of a whole pasted command.
 
+mod datasets;
+mod flags;
 mod name_format;
 mod schedule;
 
-use coppice_text::{quoted, split_while};
+use coppice_text::{
+    command::{
+        Arguments, Fault, Value,
+        shell::{self, Word},
+        split_at_equals,
+    },
+    split_while,
+};
 
+use self::flags::{Flag, OPTIONS};
 use super::{
-    command::{self, Fault, Value, split_at_equals},
+    command,
     one_liner::OneLiner,
-    shell::{self, Word},
+    script,
     syntax::{Likeness, Parsed, Syntax, TextForm},
 };
 use crate::{
@@ -23,24 +33,6 @@ pub(super) const SYNTAX: Syntax = Syntax {
 
 const DEFAULT_SCHEDULE: &str = "10,1d1w,1w1m,1m1y";
 const DEFAULT_FORMAT: &str = "{}-%Y%m%d%H%M%S";
-
-/// None of these bears on which of the source's snapshots stay.
-const IGNORED_SWITCHES: &str = "-v --verbose -d --debug --debug-output -n --test --dry-run --utc \
-    --progress --no-progress --allow-empty --no-snapshot --no-send --no-holds --other-snapshots \
-    --ignore-replicated --exclude-received --clear-refreservation --clear-mountpoint --rollback \
-    --force -F --destroy-incompatible --ignore-transfer-errors --decrypt --encrypt \
-    --zfs-compressed --no-guid-check --resume --raw";
-const IGNORED_VALUES: &str = "--keep-target --ssh-config --ssh-source --ssh-target --strip-path \
-    --property-format --hold-format --exclude-unchanged --min-change --pre-snapshot-cmd \
-    --post-snapshot-cmd --set-snapshot-properties --filter-properties --set-properties --rate \
-    --buffer --buffer-chunk-size --send-pipe --recv-pipe --destroy-missing \
-    --exclude-snapshot-pattern";
-/// What may follow `--compress`, which can also stand alone.
-const COMPRESSORS: &str = "gzip pigz-fast pigz-slow zstd-fast zstd-slow zstd-adapt xz lzo lz4";
-
-fn is_among(word: &str, words: &str) -> bool {
-    words.split(' ').any(|known| known == word)
-}
 
 fn likeness(text: &str) -> Likeness {
     if is_command(text) {
@@ -83,28 +75,28 @@ fn parse(text: &str) -> Parsed {
     if !is_command(&line.body) {
         return line.parse(schedule::parse);
     }
-    command::parse(text, is_program, build)
+    script::parse(text, is_program, &build)
 }
 
-#[derive(Default)]
-struct Arguments<'a> {
-    schedule: Option<Value<'a>>,
-    format: Option<Value<'a>>,
-    no_thinning: bool,
-    /// The backup's name, and perhaps a target.
-    operands: Vec<&'a Word>,
+/// Of an option that is given twice, the last counts.
+fn last<'a>(arguments: &Arguments<'a, Flag>, wanted: Flag) -> Option<Value<'a>> {
+    let (_, value) = arguments
+        .options
+        .iter()
+        .rfind(|(flag, _)| *flag == wanted)?;
+    Some(*value)
 }
 
 fn build(words: &[Word]) -> Result<Policy, Fault> {
-    let mut after_program = command::after_verb(words, is_program)?;
-    let is_whole = after_program.len() < words.len();
-    if !is_whole && words.first().is_some_and(|word| word.is_placeholder()) {
+    let (runner, mut words) = command::split_at_verb(words, is_program)?;
+    let is_whole = !runner.is_empty();
+    if !is_whole && words.first().is_some_and(Word::is_placeholder) {
         // A variable that holds the program.
-        after_program = &words[1..];
+        words = &words[1..];
     }
-    let arguments = read_arguments(after_program)?;
+    let arguments = OPTIONS.scan(words)?;
     let parse_schedule = |text: &str| schedule::parse(text).map_err(|e| e.message().to_owned());
-    let mut policy = match arguments.schedule {
+    let mut policy = match last(&arguments, Flag::Schedule) {
         Some(value) => value.parse(parse_schedule)?,
         None if is_whole => parse_schedule(DEFAULT_SCHEDULE).map_err(Fault::of_all)?,
         None => {
@@ -113,19 +105,29 @@ fn build(words: &[Word]) -> Result<Policy, Fault> {
             ));
         }
     };
-    if arguments.no_thinning {
+    if last(&arguments, Flag::NoThinning).is_some() {
         let count = Count::All;
         let order = Order::Time;
         policy.rules = vec![Selector::Last { count, order }.into()];
     }
+    let needs_name = arguments.options.iter().any(|(flag, _)| {
+        matches!(
+            flag,
+            Flag::SnapshotFormat | Flag::ExcludeReceived | Flag::ExcludeUnchanged
+        )
+    });
     match arguments.operands[..] {
-        [] if !is_whole && arguments.format.is_none() => {}
+        [] if !is_whole && !needs_name => {}
         [] => {
             return Err(Fault::of_all(
                 "expected the backup's name, which starts its snapshots'",
             ));
         }
-        [name] | [name, _] => policy.scope = scope(name, arguments.format)?,
+        [name] | [name, _] => {
+            let target = arguments.operands.get(1).copied();
+            policy.scope = scope(name, last(&arguments, Flag::SnapshotFormat))?;
+            policy.scope.filter = datasets::filter(&arguments, name, target)?;
+        }
         [_, _, extra, ..] => {
             return Err(Fault::at(
                 extra,
@@ -134,28 +136,6 @@ fn build(words: &[Word]) -> Result<Policy, Fault> {
         }
     }
     Ok(policy)
-}
-
-fn read_arguments(words: &[Word]) -> Result<Arguments<'_>, Fault> {
-    let mut arguments = Arguments::default();
-    let mut rest = words.iter().peekable();
-    while let Some(word) = rest.next() {
-        let (name, attached) = split_at_equals(&word.text);
-        match name.to_ascii_lowercase().as_str() {
-            _ if !name.starts_with('-') => arguments.operands.push(word),
-            "--keep-source" => arguments.schedule = Some(Value::take(word, attached, &mut rest)?),
-            "--snapshot-format" => arguments.format = Some(Value::take(word, attached, &mut rest)?),
-            "--no-thinning" => arguments.no_thinning = true,
-            "--compress" => drop(rest.next_if(|next| is_among(&next.text, COMPRESSORS))),
-            _ if is_among(name, IGNORED_SWITCHES) => {}
-            _ if is_among(name, IGNORED_VALUES) => drop(Value::take(word, attached, &mut rest)?),
-            _ => {
-                let message = format!("zfs-autobackup has no option {}", quoted(name));
-                return Err(Fault::at(word, message));
-            }
-        }
-    }
-    Ok(arguments)
 }
 
 fn scope(name: &Word, format: Option<Value>) -> Result<Scope, Fault> {

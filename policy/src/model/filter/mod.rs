@@ -1,12 +1,14 @@
 //! A condition on a version's fields and labels, written as Benji's filter expressions are.
 
 mod comparison;
+mod datasets;
 mod expression;
 mod parser;
 mod tokens;
 
 use coppice_text::ParseError;
 
+pub(crate) use self::datasets::RECEIVED;
 use self::{
     expression::{Date, Expression, TextField},
     parser::Parser,
@@ -23,7 +25,8 @@ pub(crate) struct Filter {
     dates: Vec<Date>,
     /// How many compiled patterns it holds.
     pub(crate) patterns: usize,
-    pub(crate) reads_labels: bool,
+    /// The names of the labels that it asks about.
+    labels: Vec<String>,
 }
 
 /// As in SQL. The order makes `and` the least of its parts, and `or` the greatest.
@@ -60,8 +63,24 @@ impl Filter {
             expression: parser.whole()?,
             dates: parser.dates,
             patterns: parser.patterns,
-            reads_labels: parser.reads_labels,
+            labels: parser.labels,
         })
+    }
+
+    /// The filter for a scope in which every condition must hold; `None` if there are none.
+    pub(crate) fn of_all(conditions: &[String]) -> Result<Option<Box<Self>>, String> {
+        if conditions.is_empty() {
+            return Ok(None);
+        }
+        match Self::new(&conditions.join(" and ")) {
+            Ok(filter) => Ok(Some(Box::new(filter))),
+            Err(error) => Err(error.message().to_owned()),
+        }
+    }
+
+    /// Whether it asks about a label other than those that start with [`RECEIVED`].
+    pub(crate) fn reads_labels(&self) -> bool {
+        self.labels.iter().any(|label| !label.starts_with(RECEIVED))
     }
 
     pub(crate) fn source(&self) -> &str {
@@ -76,16 +95,37 @@ impl Filter {
 
     /// Without the [`instants`](Self::instants), each comparison of dates is unknown.
     pub(crate) fn test(&self, version: &Version, instants: &[Moment]) -> Truth {
-        evaluate(&self.expression, version, instants)
+        evaluate(&self.expression, &|comparison| {
+            compare(comparison, version, instants)
+        })
     }
 }
 
-fn evaluate(expression: &Expression, version: &Version, instants: &[Moment]) -> Truth {
-    let of_part = |part| evaluate(part, version, instants);
-    let known = match expression {
-        Expression::Any(parts) => return parts.iter().map(of_part).max().unwrap_or(Truth::No),
-        Expression::All(parts) => return parts.iter().map(of_part).min().unwrap_or(Truth::No),
-        Expression::Not(part) => return of_part(part).negated(),
+/// The condition that a field starts with `text` and then `separator`. `text` has no quote or `%`.
+pub(crate) fn starts_with(field: &str, text: &str, separator: u8) -> String {
+    let (separator, next) = (char::from(separator), char::from(separator + 1));
+    if text.contains('_') {
+        // To `like`, an underscore is any character.
+        format!("({field} >= \"{text}{separator}\" and {field} < \"{text}{next}\")")
+    } else {
+        format!("{field} like \"{text}{separator}%\"")
+    }
+}
+
+/// `compare` gives the truth of each comparison, if that is known.
+fn evaluate(expression: &Expression, compare: &impl Fn(&Expression) -> Option<bool>) -> Truth {
+    let of_part = |part| evaluate(part, compare);
+    match expression {
+        Expression::Any(parts) => parts.iter().map(of_part).max().unwrap_or(Truth::No),
+        Expression::All(parts) => parts.iter().map(of_part).min().unwrap_or(Truth::No),
+        Expression::Not(part) => of_part(part).negated(),
+        comparison => Truth::of(compare(comparison)),
+    }
+}
+
+fn compare(comparison: &Expression, version: &Version, instants: &[Moment]) -> Option<bool> {
+    match comparison {
+        Expression::Any(_) | Expression::All(_) | Expression::Not(_) => None,
         Expression::HasLabel(name) => Some(value_of(version.labels, name).is_some()),
         Expression::Label(name, operator, constant) => {
             let label = value_of(version.labels, name);
@@ -106,8 +146,7 @@ fn evaluate(expression: &Expression, version: &Version, instants: &[Moment]) -> 
             let instant = instants.get(*index);
             instant.map(|instant| operator.holds(time.cmp(instant)))
         }
-    };
-    Truth::of(known)
+    }
 }
 
 fn value_of<'a>(sorted: &'a [(String, String)], name: &str) -> Option<&'a str> {

@@ -25,7 +25,7 @@ pub(super) struct Parser<'a> {
     comparisons: usize,
     pub(super) dates: Vec<Date>,
     pub(super) patterns: usize,
-    pub(super) reads_labels: bool,
+    pub(super) labels: Vec<String>,
 }
 
 impl<'a> Parser<'a> {
@@ -36,7 +36,7 @@ impl<'a> Parser<'a> {
             comparisons: 0,
             dates: Vec::new(),
             patterns: 0,
-            reads_labels: false,
+            labels: Vec::new(),
         }
     }
 
@@ -136,7 +136,7 @@ impl<'a> Parser<'a> {
             return Err(self.error(name, "expected the label's name in quotes"));
         }
         self.expect("]")?;
-        self.reads_labels = true;
+        self.labels.push(name.text.to_owned());
         Ok(Operand::Field(Field::Label(name.text)))
     }
 

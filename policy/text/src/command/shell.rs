@@ -4,17 +4,15 @@
 
 use std::ops::Range;
 
+use super::starts_with_flag;
 use crate::{ParseError, split_while};
 
-/// The message for a second command.
-pub const ONE_COMMAND: &str =
-    "expected one command; leave out the others, or put this character in quotes";
 /// The message for a word whose value is not known.
 pub const EXPANDED: &str =
     "a shell or systemd would have expanded this; write its value, or put it in single quotes";
 
 /// One argument of a command.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Word {
     /// Without its quotes.
     pub text: String,
@@ -22,7 +20,7 @@ pub struct Word {
     pub span: Range<usize>,
     /// Whether a shell would have put something else in the place of a `$`, a `~` or a backquote.
     pub expands: bool,
-    /// Whether it has what may be systemd's `%H` or cmd's `%NAME%`.
+    /// Whether it has what may be systemd's `%H`, cmd's `%NAME%` or a template's `{{name}}`.
     pub has_specifier: bool,
 }
 
@@ -31,17 +29,35 @@ impl Word {
     pub fn is_placeholder(&self) -> bool {
         self.expands || self.has_specifier
     }
+
+    /// The program that it names if it names one, as in `/usr/bin/borg` or `ExecStart=borg`.
+    pub fn program(&self) -> &str {
+        self.text.rsplit(['/', '=']).next().unwrap_or_default()
+    }
 }
 
 /// A program and its arguments.
+#[derive(Debug, PartialEq, Eq)]
 pub struct Command {
     /// Never empty.
     pub words: Vec<Word>,
-    /// The offset of the `;`, `|` or `&` before it, if it is not the first.
-    pub separator_at: usize,
+    /// What parts it from the command before.
+    pub separator: Separator,
 }
 
-/// The commands of a list or a pipeline. Line ends count as blanks, and redirections are left out.
+/// What ends a command.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Separator {
+    /// The end of a line. The first command has this too.
+    #[default]
+    LineEnd,
+    /// A `;`, `|` or `&`.
+    Operator,
+    /// One of those with no blank on either side, at this offset.
+    Glued(usize),
+}
+
+/// The commands of a script, without their redirections.
 pub fn commands(text: &str) -> Result<Vec<Command>, ParseError> {
     let mut splitter = Splitter {
         text,
@@ -54,7 +70,7 @@ pub fn commands(text: &str) -> Result<Vec<Command>, ParseError> {
         let message = "this quote is never closed";
         return Err(ParseError::new(text, quote.at..quote.at + 1, message));
     }
-    splitter.end_command(text.len());
+    splitter.end_command(Separator::LineEnd);
     Ok(splitter.commands)
 }
 
@@ -70,7 +86,7 @@ struct Splitter<'a> {
     /// The offset of the next character.
     at: usize,
     commands: Vec<Command>,
-    separator_at: usize,
+    separator: Separator,
     words: Vec<Word>,
     word: Option<Word>,
     quote: Option<OpenQuote>,
@@ -104,7 +120,9 @@ impl<'a> Splitter<'a> {
         }
         let in_single_quotes = self.quote.is_some_and(|quote| quote.mark == '\'');
         let expands = self.is_home(c) || !in_single_quotes && starts_expansion(c, self.rest());
-        let has_specifier = !in_single_quotes && c == '%' && is_specifier(self.rest());
+        let is_template = c == '{' && self.rest().starts_with('{');
+        let has_specifier =
+            is_template || !in_single_quotes && c == '%' && is_specifier(self.rest());
         let literal = match self.quote {
             Some(quote) => self.read_quoted(c, quote),
             None => self.read_unquoted(c, start),
@@ -154,36 +172,63 @@ impl<'a> Splitter<'a> {
     fn read_separator(&mut self, c: char, at: usize) -> Result<bool, ParseError> {
         let is_last = || self.rest().trim().is_empty();
         match c {
-            '#' if self.word.is_none() => self.skip_while(|c| c != '\n'),
+            '#' if self.word.is_none() => self.skip_comment(at)?,
+            '>' if self.is_continuation_prompt(at) => {}
             '>' => self.start_redirection(),
             ';' | '\\' if is_last() => self.end_word(),
             '&' if self.rest().starts_with('>') => self.end_word(),
-            ';' | '|' | '&' => self.read_operator(at)?,
-            _ if c.is_whitespace() || continues_line(c, self.rest()) => self.end_word(),
+            ';' | '|' | '&' => self.read_operator(at),
+            '\n' => self.end_command(Separator::LineEnd),
+            _ if continues_line(c, self.rest()) => {
+                self.end_word();
+                self.skip_while(|c| c != '\n');
+                self.take();
+            }
+            _ if c.is_whitespace() => self.end_word(),
             _ => return Ok(false),
         }
         Ok(true)
     }
 
-    fn read_operator(&mut self, at: usize) -> Result<(), ParseError> {
-        self.skip_while(|c| "|&".contains(c));
-        // In `--tag a|b`, the quotes were more likely forgotten.
-        if self.word.is_some() && !self.rest().starts_with(char::is_whitespace) {
-            return Err(ParseError::new(self.text, at..at + 1, ONE_COMMAND));
+    /// `at` is the offset of the `#`, which may also be root's prompt.
+    fn skip_comment(&mut self, at: usize) -> Result<(), ParseError> {
+        self.skip_while(|c| c != '\n');
+        let is_continued = self.text[at..self.at].trim_end().ends_with('\\');
+        let is_first = self.commands.is_empty() && self.words.is_empty();
+        if is_first && is_continued && self.rest().trim_start().starts_with('-') {
+            let message =
+                "this comment seems to start the command; if the # is a prompt, leave it out";
+            return Err(ParseError::new(self.text, at..at + 1, message));
         }
-        self.end_command(at);
         Ok(())
     }
 
-    fn end_command(&mut self, next_separator_at: usize) {
+    /// Whether the `>` at this offset is what a shell prints before a continued line.
+    fn is_continuation_prompt(&self, at: usize) -> bool {
+        let starts_line = self.text[..at].ends_with('\n');
+        let is_file = self.rest().trim_start().starts_with('/');
+        starts_line && self.rest().starts_with(' ') && !is_file
+    }
+
+    fn read_operator(&mut self, at: usize) {
+        self.skip_while(|c| "|&".contains(c));
+        if self.word.is_some() && !self.rest().starts_with(char::is_whitespace) {
+            self.end_command(Separator::Glued(at));
+        } else {
+            self.end_command(Separator::Operator);
+        }
+    }
+
+    fn end_command(&mut self, next: Separator) {
         self.end_word();
+        self.is_redirected = false;
         if !self.words.is_empty() {
             self.commands.push(Command {
-                words: join_after_commas(std::mem::take(&mut self.words)),
-                separator_at: self.separator_at,
+                words: std::mem::take(&mut self.words),
+                separator: self.separator,
             });
+            self.separator = next;
         }
-        self.separator_at = next_separator_at;
     }
 
     fn start_redirection(&mut self) {
@@ -199,7 +244,8 @@ impl<'a> Splitter<'a> {
         let Some(word) = self.word.take() else {
             return;
         };
-        if !self.is_redirected {
+        // No file is named like a flag, so the `>` before one was a quoted mail's or a prompt.
+        if !self.is_redirected || starts_with_flag(&word.text) {
             self.words.push(word);
         }
         self.is_redirected = false;
@@ -214,7 +260,7 @@ fn continues_line(c: char, rest: &str) -> bool {
 fn starts_expansion(c: char, rest: &str) -> bool {
     match c {
         '`' => true,
-        '$' => rest.starts_with(|next: char| next.is_alphanumeric() || "_({".contains(next)),
+        '$' => rest.starts_with(|next: char| next.is_alphanumeric() || "_({@*".contains(next)),
         _ => false,
     }
 }
@@ -225,23 +271,6 @@ fn is_specifier(rest: &str) -> bool {
     let (variable, after_variable) = split_while(rest, |c| c.is_ascii_alphanumeric() || c == '_');
     let is_of_systemd = name.len() == 1 && !after.starts_with(|c: char| c.is_ascii_digit());
     is_of_systemd || !variable.is_empty() && after_variable.starts_with('%')
-}
-
-/// `--keep-tag a, b` means `a,b`: the second word could be nothing else.
-fn join_after_commas(words: Vec<Word>) -> Vec<Word> {
-    let mut joined: Vec<Word> = Vec::with_capacity(words.len());
-    for word in words {
-        match joined.last_mut() {
-            Some(last) if !word.text.starts_with('-') && last.text.ends_with(',') => {
-                last.text += &word.text;
-                last.span.end = word.span.end;
-                last.expands |= word.expands;
-                last.has_specifier |= word.has_specifier;
-            }
-            _ => joined.push(word),
-        }
-    }
-    joined
 }
 
 #[cfg(test)]
@@ -262,20 +291,16 @@ mod tests {
     fn quotes_escapes_and_continuations_work_as_in_a_shell() {
         assert_eq!(
             split("a 'b c'\"d\\\"\" '' \\\n  e\\ f # note\ng"),
-            ["a", "b cd\"", "", "e f", "g"]
+            ["a", "b cd\"", "", "e f"]
         );
         assert_eq!(split("-d 7 >> /var/log/x 2>&1"), ["-d", "7"]);
-        assert_eq!(
-            split("--tag a, b --tag c, -d 7"),
-            ["--tag", "a,b", "--tag", "c,", "-d", "7"]
-        );
     }
 
     #[test]
     fn commands_are_told_apart() {
-        let found = commands("a 1 && b 2 2>&1 | c; d").unwrap();
+        let found = commands("a 1 && b 2 2>&1 | c; d\ne 3").unwrap();
         let lengths: Vec<_> = found.iter().map(|command| command.words.len()).collect();
-        assert_eq!(lengths, [2, 2, 1, 1]);
-        assert!(commands("--tag a|b").is_err());
+        assert_eq!(lengths, [2, 2, 1, 1, 2]);
+        assert_eq!(commands("a|b").unwrap()[1].separator, Separator::Glued(1));
     }
 }
