@@ -39,6 +39,7 @@ mod nuisances;
 mod other_pruners;
 mod output;
 mod package;
+mod pastes;
 mod pins;
 mod policy_text;
 mod properties;

@@ -4,8 +4,12 @@ use std::num::NonZeroU64;
 
 use chrono::{DateTime, Utc};
 use coppice_policy::{Count, Inventory, Policy, Scope, Version, Zone};
-use coppice_proto::v1::{DecideRequest, Dialect, PolicySource, policy_source::Source};
-use coppice_wire::{apply_adjustments, encode_request, to_timestamp};
+use coppice_proto::v1::{
+    CheckRequest, CheckResponse, DecideRequest, Dialect, PolicySource, policy_source::Source,
+};
+use coppice_wire::{Method, apply_adjustments, encode_request, to_timestamp};
+
+use crate::{failure::Failure, service::Service};
 
 /// A policy as it was given.
 #[derive(Clone, Debug)]
@@ -161,6 +165,21 @@ impl Retention {
             Some(policy) => policy.timezone().clone(),
             None => self.adjustments.timezone.clone().unwrap_or_default(),
         }
+    }
+
+    /// The policy with its adjustments. For a named one, the server is asked.
+    pub async fn fetch_policy(&self, service: &mut Service<'_>) -> Result<Policy, Failure> {
+        if let Some(policy) = &self.adjusted {
+            return Ok(policy.clone());
+        }
+        let settings = CheckRequest {
+            policy: Some(self.source.clone()),
+            ..CheckRequest::default()
+        };
+        let request = encode_request(&settings, std::iter::empty());
+        let response: CheckResponse = service.call(Method::Check, request).await?;
+        Policy::parse(&response.native, Some(coppice_policy::Dialect::Native))
+            .map_err(|error| Failure::failed(format!("cannot read the server's policy: {error}")))
     }
 
     /// An encoded `DecideRequest`.

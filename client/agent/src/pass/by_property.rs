@@ -1,4 +1,5 @@
-//! Leaves out the datasets, and the names, that a job's `by_property` does not choose.
+//! Leaves out the datasets, and the names, that a job's `by_property` does not choose, and the
+//! datasets that its policy spares whole.
 //!
 //! It runs once each dataset has its job, so that one left out never falls to a broader job.
 
@@ -7,18 +8,22 @@ use std::{
     rc::Rc,
 };
 
+use coppice_policy::Policy;
+
 use super::{assignment::Assignment, choice::PropertyChoice, context::Pass, job::Job};
 use crate::{
     failure::Failure,
     retention::{Base, Retention},
+    service::Service,
     zfs::Dataset,
 };
 
 pub(super) async fn narrow(pass: &Pass<'_>, job: &Job, assignments: &mut Vec<Assignment<'_>>) {
-    if job.by_property.is_empty() {
-        return;
+    let mut outcome = try_to_narrow(pass, job, assignments).await;
+    if outcome.is_ok() {
+        outcome = leave_out_spared(pass, job, assignments).await;
     }
-    if let Err(cause) = try_to_narrow(pass, job, assignments).await {
+    if let Err(cause) = outcome {
         let message = format!(
             "the job {} cannot choose its datasets by their properties, so it prunes nothing: {cause}",
             job.name
@@ -33,11 +38,13 @@ async fn try_to_narrow(
     job: &Job,
     assignments: &mut Vec<Assignment<'_>>,
 ) -> Result<(), String> {
+    if job.by_property.is_empty() {
+        return Ok(());
+    }
     let choices = job.by_property.iter();
     let properties: BTreeSet<&str> = choices.flat_map(PropertyChoice::properties).collect();
     let properties: Vec<&str> = properties.into_iter().collect();
-    let own = assignments.iter().filter(|each| each.is_of(job));
-    let datasets: Vec<Dataset> = own.map(|each| each.dataset.clone()).collect();
+    let datasets = datasets_of(job, assignments);
     let values = pass.zfs.values(&properties, &datasets).await;
     let values = values.map_err(|error| error.to_string())?;
 
@@ -61,6 +68,73 @@ async fn try_to_narrow(
     }
     assignments.retain(|each| !left_out.contains(&each.dataset));
     Ok(())
+}
+
+fn datasets_of(job: &Job, assignments: &[Assignment]) -> Vec<Dataset> {
+    let own = assignments.iter().filter(|each| each.is_of(job));
+    own.map(|each| each.dataset.clone()).collect()
+}
+
+/// A command of zfs-autobackup spares its target, and the datasets that it received. The engine is
+/// not told which those are, and a free-space target goes by another policy, so the host sees to it.
+async fn leave_out_spared(
+    pass: &Pass<'_>,
+    job: &Job,
+    assignments: &mut Vec<Assignment<'_>>,
+) -> Result<(), String> {
+    let fetched;
+    let policy = match &job.retention.base {
+        Base::Inline(policy) => policy,
+        Base::Named(_) if chooses_received(pass, job, assignments).await? => {
+            fetched = fetch_policy(pass, job)
+                .await
+                .map_err(|error| error.to_string())?;
+            &fetched
+        }
+        Base::Named(_) => return Ok(()),
+    };
+    if !policy.may_exclude_datasets() {
+        return Ok(());
+    }
+    let datasets = datasets_of(job, assignments);
+    let mut received: BTreeMap<Dataset, Vec<&str>> = BTreeMap::new();
+    for property in policy.received_properties() {
+        let found = pass.zfs.with_received_value(property, &datasets).await;
+        for dataset in found.map_err(|error| error.to_string())? {
+            received.entry(dataset).or_default().push(property);
+        }
+    }
+    assignments.retain(|each| {
+        let received = received.get(&each.dataset).map_or(&[][..], Vec::as_slice);
+        let is_spared = each.is_of(job) && policy.excludes_dataset(each.dataset.as_str(), received);
+        if is_spared {
+            pass.roll.borrow_mut().tick_off(&each.dataset);
+        }
+        !is_spared
+    });
+    Ok(())
+}
+
+/// Whether any of the job's datasets received a property by which the job chooses them. Only then
+/// is it worth asking the server what a named policy says.
+async fn chooses_received(
+    pass: &Pass<'_>,
+    job: &Job,
+    assignments: &[Assignment<'_>],
+) -> Result<bool, String> {
+    for property in job.by_property.iter().flat_map(PropertyChoice::properties) {
+        let datasets = datasets_of(job, assignments);
+        let found = pass.zfs.with_received_value(property, &datasets).await;
+        if !found.map_err(|error| error.to_string())?.is_empty() {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+async fn fetch_policy(pass: &Pass<'_>, job: &Job) -> Result<Policy, Failure> {
+    let mut service = Service::with_engine(&pass.settings.server, pass.engine)?;
+    job.retention.fetch_policy(&mut service).await
 }
 
 /// The names that these choices open between them, or `None` if that is all.

@@ -10,7 +10,7 @@ use super::{
     runner::Zfs,
 };
 
-/// The values that a property was given on this host. Received and inherited ones are left out.
+/// The values that a property has from one source. Inherited ones are left out.
 #[derive(Default)]
 pub(crate) struct LocalValues {
     values: BTreeMap<String, String>,
@@ -50,10 +50,36 @@ impl Values {
 
 impl Zfs<'_> {
     /// The local values of `property` on some datasets and on all above them.
-    ///
-    /// A dataset with no value has no line, so only a whole output can be used.
     pub(crate) async fn local_values(
         &self,
+        property: &str,
+        datasets: &[Dataset],
+    ) -> Result<LocalValues, ZfsError> {
+        self.values_from("local", property, datasets).await
+    }
+
+    /// Those of the datasets whose value of `property` came with `zfs receive`, to them or to the
+    /// dataset that they inherit it from. One that has vanished is among them.
+    pub(crate) async fn with_received_value(
+        &self,
+        property: &str,
+        datasets: &[Dataset],
+    ) -> Result<BTreeSet<Dataset>, ZfsError> {
+        let received = self.values_from("received", property, datasets).await?;
+        let local = self.local_values(property, datasets).await?;
+        let is_received = |dataset: &&Dataset| {
+            let lineage = dataset.lineage();
+            let mut below_local = lineage.take_while(|&name| !local.values.contains_key(name));
+            below_local.any(|name| received.values.contains_key(name))
+                || received.has_vanished(dataset)
+        };
+        Ok(datasets.iter().filter(is_received).cloned().collect())
+    }
+
+    /// A dataset with no value has no line, so only a whole output can be used.
+    async fn values_from(
+        &self,
+        source: &str,
         property: &str,
         datasets: &[Dataset],
     ) -> Result<LocalValues, ZfsError> {
@@ -63,7 +89,7 @@ impl Zfs<'_> {
             "get",
             "-Hp",
             "-s",
-            "local",
+            source,
             "-t",
             "filesystem,volume",
             "-o",
