@@ -285,7 +285,7 @@ fn borgmatic() {
             location: {match_archives: b*}",
         harmless: "prefix: ''; prefix:; match_archives: ''; skip_actions: [check]; \
             extra_borg_options: {create: -v}; extra_borg_options: {prune: ''}; hooks:",
-        refused: "skip_actions: [prune]; hooks: {skip_actions: [prune]}; \
+        refused: "skip_actions: [prune]; hooks:\n  skip_actions: [prune]; \
             extra_borg_options: {prune: -v}; match_archives: re:b; match_archives: tags:b; \
             match_archive: b*; keep_last: 2; retention: {keep_daily: 2}; local_path: borg2; \
             constants: {now: b}; <<: {prefix: b}; prefix: ${NAME}; match_archives: !include b",
