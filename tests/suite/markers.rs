@@ -4,7 +4,7 @@ use chrono::TimeDelta;
 use coppice_policy::{Conditions, Inventory, Policy, Scope, Version, decide};
 use serde_json::{Value, json};
 
-use crate::support::{Ran, Run, coppice, time};
+use crate::support::{Pool, Ran, Run, coppice, time};
 
 const UUID: &str = "0b5e7c52-3f1d-4a6e-9c08-7d2f41e6a9b3";
 const NOW: &str = "2026-06-01T00:00:00Z";
@@ -374,4 +374,67 @@ fn many_groups_of_one_snapshot_suggest_a_coarser_grouping() {
     assert_one_with(&found(backups(10, "paths")), &["--group-by 'host'"]);
     assert!(found(backups(9, "host")).is_empty());
     assert!(found(backups(40, "dataset")).is_empty());
+}
+
+fn a_drivers_snapshot_outlives_a_prefix_that_merely_matches(pool: &Pool) {
+    let volume = format!("tank/pvc-{UUID}");
+    pool.zfs(&format!("create {volume}"));
+    let theirs = [
+        &format!("snapshot-{UUID}"),
+        &format!("groupsnapshot-{UUID}"),
+        "autoSnap00001",
+        "back_20260101_000000",
+        "daily-20260101000000",
+    ];
+    let prefixes = ["snapshot-", "groupsnapshot-", "autoSnap", "back_", "daily-"];
+    for (name, prefix) in theirs.into_iter().zip(prefixes) {
+        let own = [1, 2].map(|day| format!("{prefix}2026-01-0{day}"));
+        for (name, age) in [name, &own[0], &own[1]].into_iter().zip([180, 120, 60]) {
+            pool.snapshot(&format!("{volume}@{name}"), age);
+        }
+        pool.coppice(&format!(
+            "prune {volume} --prefix {prefix} --policy latest1"
+        ))
+        .run()
+        .exits(0)
+        .complains("[marker-in-scope]");
+        let left = pool.versions(&volume);
+        let has = |name: &str| left.split(' ').any(|each| each[1..] == *name);
+        assert_eq!(
+            [has(name), has(&own[0]), has(&own[1])],
+            [true, false, true],
+            "{left}"
+        );
+    }
+}
+
+on_both_pools!(a_drivers_snapshot_outlives_a_prefix_that_merely_matches);
+
+#[test]
+fn where_the_start_is_a_common_word_only_a_pattern_for_the_whole_name_asks_for_a_marker() {
+    for (name, start, rest) in [
+        ("t@snapshot-UUID", "snapshot-", ".{36}"),
+        ("t@backup-UUID", "backup-", "[0-9a-f-]{36}"),
+        ("t@autoSnap00001", "autoSnap", r"\d{5}"),
+        ("t@back_20260101_000000", "back_", r"\d{8}_\d{6}"),
+        ("t/pvc-UUID@daily-20260101000000", "daily-", r"\d{14}"),
+    ] {
+        let name = name.replace("UUID", UUID);
+        let gone = |scope: String| {
+            let flags = format!("--policy 'rules: [name: ^x]' --exact {scope}");
+            destroyed(&flags, &daily(&[&name]))
+        };
+        for pattern in ["", ".*$", r"[\w-]+$", r"\w"] {
+            assert!(
+                gone(format!("--pattern '^{start}{pattern}'")).is_empty(),
+                "{name} {pattern}"
+            );
+        }
+        assert_eq!(
+            gone(format!("--pattern '^{start}{rest}$'")),
+            [name.as_str()]
+        );
+    }
+    let elsewhere = daily(&["t@daily-20260101000000", "t@daily-20260102000000"]);
+    plan("--policy latest1 --prefix daily-", &elsewhere).prints("1 to destroy");
 }

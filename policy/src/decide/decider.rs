@@ -169,6 +169,10 @@ impl<'a> Decider<'a> {
         let mut warnings = self
             .observations
             .warnings(self.policy, self.inventory, backlog);
+        warnings.extend(
+            self.markers
+                .warnings(self.policy, self.inventory, self.stop),
+        );
         warnings.extend(foreign::warnings(
             self.policy,
             self.inventory,

@@ -25,7 +25,7 @@ impl Markers {
             if stop.before(WORK_OF_A_COMPARISON) {
                 break;
             }
-            if !policy.asks_for(inventory.short_name(index), marker.stem) {
+            if !policy.asks_for_marker(inventory.short_name(index), marker) {
                 not_asked_for.push(index);
             }
         }
@@ -43,6 +43,40 @@ impl Markers {
     /// Whether it is other software's, and this policy does not ask for it on purpose.
     pub(super) fn is_not_asked_for(&self, index: usize) -> bool {
         self.not_asked_for.binary_search(&index).is_ok()
+    }
+
+    /// One warning for each owner whose snapshots stay though the policy spells out how they start.
+    /// They may be the user's own, which would then pile up.
+    pub(super) fn warnings(
+        &self,
+        policy: &Policy,
+        inventory: &Inventory,
+        stop: &Stop,
+    ) -> Vec<Warning> {
+        let mut by_owner: BTreeMap<&str, Tally> = BTreeMap::new();
+        for &index in &self.not_asked_for {
+            let name = inventory.short_name(index);
+            if !stop.before(WORK_OF_A_COMPARISON)
+                && let Some(marker) = inventory.marker(index)
+                && policy.asks_for(name, marker.stem)
+                && policy.scope.covers(name)
+            {
+                by_owner
+                    .entry(marker.owner)
+                    .or_default()
+                    .add(inventory, index);
+            }
+        }
+        let mut warnings = Vec::new();
+        for (owner, tally) in by_owner {
+            let examples = tally.describe(inventory).unwrap_or_default();
+            let message = format!(
+                "in scope, yet named like the snapshots of {owner}, and so kept: {examples}. Give a \
+                 pattern that has only your own names, from ^ to $"
+            );
+            warnings.push(Warning::new("marker-in-scope", message));
+        }
+        warnings
     }
 }
 

@@ -204,7 +204,7 @@ fn is_left_to_its_owner(policy: &Policy, listing: &Inventory, index: usize) -> b
     let Some(marker) = listing.marker(index) else {
         return false;
     };
-    matches!(marker.bases, Bases::All) || !policy.asks_for(listing.short_name(index), marker.stem)
+    matches!(marker.bases, Bases::All) || !policy.asks_for_marker(listing.short_name(index), marker)
 }
 
 /// The best example of what a schedule takes is the newest ordinary snapshot that is not dated in

@@ -27,7 +27,7 @@ pub use self::{
     version::{Kind, Status, Version, VersionError},
 };
 pub(crate) use self::{
-    marker::{Bases, Hint, cursor_job},
+    marker::{AskedBy, Bases, Hint, cursor_job},
     record::{Flags, Record, Template},
     series::Series,
 };

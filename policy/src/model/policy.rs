@@ -9,7 +9,7 @@ use super::{
     rule::{Rule, Selector},
     scope::{Scope, ScopeError},
 };
-use crate::{limits, time::Zone};
+use crate::{Marker, inventory::AskedBy, limits, time::Zone};
 
 /// The message for a policy without rules.
 pub(crate) const NO_RULES: &str = "the policy is empty; expected at least one keep rule, \
@@ -197,19 +197,31 @@ impl Policy {
     /// Whether the policy asks for this name on purpose: its prefix, or the literal start of a
     /// pattern of its scope or of a rule's `matching`, begins the name and spells out `stem`.
     pub(crate) fn asks_for(&self, name: &str, stem: &str) -> bool {
-        let asks = |start: &[u8]| {
-            !start.is_empty()
-                && start.starts_with(stem.as_bytes())
-                && name.as_bytes().starts_with(start)
-        };
-        if asks(self.scope.prefix.as_bytes()) {
+        let mut starts = self.name_patterns().flat_map(Pattern::literal_starts);
+        spells_out(self.scope.prefix.as_bytes(), name, stem)
+            || starts.any(|start| spells_out(start, name, stem))
+    }
+
+    /// Whether the policy asks on purpose for a name that is this marker's.
+    pub(crate) fn asks_for_marker(&self, name: &str, marker: &Marker) -> bool {
+        if !self.asks_for(name, marker.stem) {
+            return false;
+        }
+        if marker.asked_by == AskedBy::Stem {
             return true;
         }
+        // A pattern that would take a longer or a shorter name merely matches this one.
+        let longer = format!("{name}0");
+        let shorter = &name.as_bytes()[..name.len() - 1];
+        self.name_patterns().any(|pattern| {
+            pattern.matches(name) && !pattern.matches(&longer) && !pattern.matches(shorter)
+        })
+    }
+
+    /// Those of its scope, and of its rules' `matching`.
+    fn name_patterns(&self) -> impl Iterator<Item = &Pattern> {
         let of_rules = self.rules.iter().flat_map(|rule| &rule.matching);
-        let patterns = self.scope.patterns.iter().chain(of_rules);
-        patterns
-            .flat_map(Pattern::literal_starts)
-            .any(|start| asks(start))
+        self.scope.patterns.iter().chain(of_rules)
     }
 
     /// A text that two policies share if their scopes and their rules' patterns are the same.
@@ -244,4 +256,8 @@ impl Policy {
         }
         has_claim.then(|| self.rules.iter().filter_map(Rule::claim))
     }
+}
+
+fn spells_out(start: &[u8], name: &str, stem: &str) -> bool {
+    !start.is_empty() && start.starts_with(stem.as_bytes()) && name.as_bytes().starts_with(start)
 }

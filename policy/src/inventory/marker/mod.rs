@@ -4,17 +4,24 @@ mod shapes;
 mod table;
 
 pub use self::table::Marker;
-pub(crate) use self::table::{Bases, Hint};
+pub(crate) use self::table::{AskedBy, Bases, Hint};
 use self::table::{DATASET_HINTS, MARKERS, NAME_HINTS};
 use super::version::{Identity, Kind};
 
-/// For each byte, one bit for each row of `MARKERS` whose stem starts with it. Every version's
+/// For each byte, one bit for each row of `MARKERS` whose names can start with it. Every version's
 /// name is looked up, and this spares an ordinary name nearly all of the rows.
 const ROWS_BY_FIRST_BYTE: [u32; 256] = {
     let mut rows = [0; 256];
     let mut row = 0;
     while row < MARKERS.len() {
-        rows[MARKERS[row].stem.as_bytes()[0] as usize] |= 1 << row;
+        let stem = MARKERS[row].stem.as_bytes();
+        let mut byte = 0;
+        while byte < rows.len() {
+            if stem.is_empty() || stem[0] as usize == byte {
+                rows[byte] |= 1 << row;
+            }
+            byte += 1;
+        }
         row += 1;
     }
     rows
@@ -33,7 +40,7 @@ impl Marker {
         Self::find_in_any_dataset(kind, short_name).filter(|marker| (marker.dataset)(dataset))
     }
 
-    /// No name fits two rows, so the first that fits is the only one.
+    /// The first row that fits counts. Those with no stem are last.
     #[inline]
     pub(super) fn find_in_any_dataset(kind: Kind, short_name: &str) -> Option<&'static Self> {
         let first_byte = short_name.bytes().next()?;

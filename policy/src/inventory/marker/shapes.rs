@@ -42,14 +42,24 @@ pub(super) fn before_time<'a>(text: &'a str, layout: &str) -> Option<&'a str> {
     (!before.is_empty() && is_time(time, layout)).then_some(before)
 }
 
+const DASH_AND_UUID: &str = "-xxxxxxxx-xxxx-xxxx-xxxx-xxxxxxxxxxxx";
+
+/// `NAME-UUID`
+pub(super) fn ends_in_uuid(text: &str) -> bool {
+    let start = text.len().saturating_sub(DASH_AND_UUID.len());
+    start > 0 && text.get(start..).is_some_and(is_dash_and_uuid)
+}
+
 /// `-UUID`
 pub(super) fn is_dash_and_uuid(text: &str) -> bool {
-    const LAYOUT: &str = "-xxxxxxxx-xxxx-xxxx-xxxx-xxxxxxxxxxxx";
-    text.len() == LAYOUT.len()
-        && text.bytes().zip(LAYOUT.bytes()).all(|pair| match pair {
-            (byte, b'x') => byte.is_ascii_hexdigit(),
-            (byte, wanted) => byte == wanted,
-        })
+    text.len() == DASH_AND_UUID.len()
+        && text
+            .bytes()
+            .zip(DASH_AND_UUID.bytes())
+            .all(|pair| match pair {
+                (byte, b'x') => byte.is_ascii_hexdigit(),
+                (byte, wanted) => byte == wanted,
+            })
 }
 
 /// `separator` and then at least one character.
@@ -125,6 +135,21 @@ fn last_component(dataset: &str) -> &str {
 /// `…/images/NAME`
 pub(super) fn is_incus_image(dataset: &str) -> bool {
     dataset.rsplit('/').nth(1) == Some("images")
+}
+
+/// `…/pvc-UUID`, or LINSTOR's volume of that name.
+pub(super) fn is_kubernetes_volume(dataset: &str) -> bool {
+    let Some(rest) = last_component(dataset).strip_prefix("pvc") else {
+        return false;
+    };
+    let (id, _) = rest.split_once('_').unwrap_or((rest, ""));
+    is_dash_and_uuid(id)
+}
+
+/// `…/RESOURCE_00000`, where the digits count the resource's volumes.
+pub(super) fn is_linstor_volume(dataset: &str) -> bool {
+    let (_, number) = dataset.rsplit_once('_').unwrap_or_default();
+    dataset.contains('/') && number.starts_with("000") && has_layout(number, "00000")
 }
 
 /// `…/NUMBER`

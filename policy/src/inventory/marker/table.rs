@@ -1,9 +1,10 @@
 //! The names that belong to other software. `docs/markers.md` has the same table for users.
 
 use super::shapes::{
-    anything, before_time, continues_after, is_bectl_time, is_containerd_layer, is_dash_and_uuid,
-    is_incus_image, is_number, is_proxmox_disk, is_time, is_zfs_diff_id, is_zrepl_bookmark,
-    is_zsys_dataset, is_zsys_id, proxmox_job, pve_zsync_job, syncoid_peer,
+    anything, before_time, continues_after, ends_in_uuid, is_bectl_time, is_containerd_layer,
+    is_dash_and_uuid, is_incus_image, is_kubernetes_volume, is_linstor_volume, is_number,
+    is_proxmox_disk, is_time, is_zfs_diff_id, is_zrepl_bookmark, is_zsys_dataset, is_zsys_id,
+    proxmox_job, pve_zsync_job, syncoid_peer,
 };
 use crate::inventory::version::Kind;
 
@@ -15,12 +16,23 @@ pub struct Marker {
     /// Why it is needed, as a clause such as "it is part of a saved state".
     pub purpose: &'static str,
     pub(super) kind: Kind,
-    /// How the name starts. A policy asks for these on purpose by spelling out at least this much.
+    /// How the name starts; empty if it has no fixed start.
     pub(crate) stem: &'static str,
     /// Tests what follows the stem.
     pub(super) rest: fn(&str) -> bool,
     pub(super) dataset: fn(&str) -> bool,
     pub(crate) bases: Bases,
+    pub(crate) asked_by: AskedBy,
+}
+
+/// How a policy asks for an owner's versions on purpose.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum AskedBy {
+    /// A prefix or a pattern spells out the stem.
+    Stem,
+    /// People start their own names with the stem too, so a pattern must also fix where the name
+    /// ends.
+    WholeName,
 }
 
 /// Which of an owner's versions are bases, which stay under every policy. The others stay unless
@@ -64,6 +76,7 @@ pub(super) const MARKERS: &[Marker] = &[
         rest: is_zrepl_bookmark,
         dataset: anything,
         bases: Bases::All,
+        asked_by: AskedBy::Stem,
     },
     Marker {
         owner: "bzfs",
@@ -73,6 +86,7 @@ pub(super) const MARKERS: &[Marker] = &[
         rest: anything,
         dataset: anything,
         bases: Bases::All,
+        asked_by: AskedBy::Stem,
     },
     Marker {
         owner: "syncoid",
@@ -82,6 +96,7 @@ pub(super) const MARKERS: &[Marker] = &[
         rest: |rest| syncoid_peer(rest).is_some(),
         dataset: anything,
         bases: Bases::BothEnds(syncoid_peer),
+        asked_by: AskedBy::Stem,
     },
     Marker {
         owner: "pve-zsync",
@@ -91,6 +106,7 @@ pub(super) const MARKERS: &[Marker] = &[
         rest: |rest| pve_zsync_job(rest).is_some(),
         dataset: anything,
         bases: Bases::Newest(pve_zsync_job),
+        asked_by: AskedBy::Stem,
     },
     Marker {
         owner: "Proxmox replication",
@@ -100,6 +116,7 @@ pub(super) const MARKERS: &[Marker] = &[
         rest: |rest| proxmox_job(rest).is_some(),
         dataset: anything,
         bases: Bases::Newest(proxmox_job),
+        asked_by: AskedBy::Stem,
     },
     Marker {
         owner: "Proxmox",
@@ -109,6 +126,7 @@ pub(super) const MARKERS: &[Marker] = &[
         rest: str::is_empty,
         dataset: anything,
         bases: Bases::All,
+        asked_by: AskedBy::Stem,
     },
     Marker {
         owner: "Proxmox migration",
@@ -118,6 +136,7 @@ pub(super) const MARKERS: &[Marker] = &[
         rest: |rest| rest == "__",
         dataset: anything,
         bases: Bases::None,
+        asked_by: AskedBy::Stem,
     },
     Marker {
         owner: "Proxmox backup",
@@ -127,6 +146,7 @@ pub(super) const MARKERS: &[Marker] = &[
         rest: str::is_empty,
         dataset: anything,
         bases: Bases::None,
+        asked_by: AskedBy::Stem,
     },
     Marker {
         owner: "Incus or LXD",
@@ -136,6 +156,7 @@ pub(super) const MARKERS: &[Marker] = &[
         rest: str::is_empty,
         dataset: is_incus_image,
         bases: Bases::None,
+        asked_by: AskedBy::WholeName,
     },
     Marker {
         owner: "Incus or LXD",
@@ -145,6 +166,7 @@ pub(super) const MARKERS: &[Marker] = &[
         rest: is_dash_and_uuid,
         dataset: anything,
         bases: Bases::None,
+        asked_by: AskedBy::WholeName,
     },
     Marker {
         owner: "Incus or LXD",
@@ -154,6 +176,7 @@ pub(super) const MARKERS: &[Marker] = &[
         rest: is_dash_and_uuid,
         dataset: anything,
         bases: Bases::None,
+        asked_by: AskedBy::WholeName,
     },
     Marker {
         owner: "Incus or LXD",
@@ -163,6 +186,7 @@ pub(super) const MARKERS: &[Marker] = &[
         rest: is_dash_and_uuid,
         dataset: anything,
         bases: Bases::None,
+        asked_by: AskedBy::WholeName,
     },
     Marker {
         owner: "Incus or LXD",
@@ -172,6 +196,7 @@ pub(super) const MARKERS: &[Marker] = &[
         rest: is_dash_and_uuid,
         dataset: anything,
         bases: Bases::None,
+        asked_by: AskedBy::WholeName,
     },
     Marker {
         owner: "Incus or LXD",
@@ -181,6 +206,7 @@ pub(super) const MARKERS: &[Marker] = &[
         rest: is_dash_and_uuid,
         dataset: anything,
         bases: Bases::None,
+        asked_by: AskedBy::WholeName,
     },
     Marker {
         owner: "containerd",
@@ -190,6 +216,7 @@ pub(super) const MARKERS: &[Marker] = &[
         rest: str::is_empty,
         dataset: is_containerd_layer,
         bases: Bases::None,
+        asked_by: AskedBy::WholeName,
     },
     Marker {
         owner: "OpenEBS or democratic-csi",
@@ -199,6 +226,7 @@ pub(super) const MARKERS: &[Marker] = &[
         rest: is_dash_and_uuid,
         dataset: anything,
         bases: Bases::None,
+        asked_by: AskedBy::WholeName,
     },
     Marker {
         owner: "OpenEBS",
@@ -208,6 +236,7 @@ pub(super) const MARKERS: &[Marker] = &[
         rest: is_dash_and_uuid,
         dataset: anything,
         bases: Bases::None,
+        asked_by: AskedBy::WholeName,
     },
     Marker {
         owner: "democratic-csi",
@@ -219,6 +248,7 @@ pub(super) const MARKERS: &[Marker] = &[
         },
         dataset: anything,
         bases: Bases::None,
+        asked_by: AskedBy::WholeName,
     },
     Marker {
         owner: "zsys",
@@ -228,6 +258,47 @@ pub(super) const MARKERS: &[Marker] = &[
         rest: is_zsys_id,
         dataset: anything,
         bases: Bases::None,
+        asked_by: AskedBy::Stem,
+    },
+    Marker {
+        owner: "LINSTOR",
+        purpose: "its controller lists it",
+        kind: Kind::Snapshot,
+        stem: "autoSnap",
+        rest: |rest| rest.len() >= 5 && is_number(rest),
+        dataset: anything,
+        bases: Bases::None,
+        asked_by: AskedBy::WholeName,
+    },
+    Marker {
+        owner: "LINSTOR",
+        purpose: "the next backup may start from it",
+        kind: Kind::Snapshot,
+        stem: "back_",
+        rest: |rest| is_time(rest, "00000000_000000"),
+        dataset: anything,
+        bases: Bases::None,
+        asked_by: AskedBy::WholeName,
+    },
+    Marker {
+        owner: "a CSI driver",
+        purpose: "a VolumeSnapshot is restored from it",
+        kind: Kind::Snapshot,
+        stem: "",
+        rest: ends_in_uuid,
+        dataset: is_kubernetes_volume,
+        bases: Bases::None,
+        asked_by: AskedBy::WholeName,
+    },
+    Marker {
+        owner: "Velero",
+        purpose: "the next backup may start from it",
+        kind: Kind::Snapshot,
+        stem: "",
+        rest: |name| before_time(name, "-00000000000000").is_some(),
+        dataset: is_kubernetes_volume,
+        bases: Bases::None,
+        asked_by: AskedBy::WholeName,
     },
 ];
 
@@ -284,5 +355,17 @@ pub(super) const DATASET_HINTS: &[Hint] = &[
         stem: "",
         rest: anything,
         dataset: is_zsys_dataset,
+    },
+    Hint {
+        owner: "LINSTOR",
+        stem: "",
+        rest: anything,
+        dataset: is_linstor_volume,
+    },
+    Hint {
+        owner: "a CSI driver or Velero",
+        stem: "",
+        rest: anything,
+        dataset: is_kubernetes_volume,
     },
 ];
