@@ -118,6 +118,9 @@ pub(super) fn warnings(
         };
         if let Some(hint) = hint
             && !stop.before(WORK_OF_A_COMPARISON)
+            && !inventory
+                .get(index)
+                .is_some_and(|version| version.is_backup())
             && !is_picked_out(policy, inventory.short_name(index), hint)
         {
             by_owner

@@ -67,6 +67,7 @@ impl Inventory {
     }
 
     pub(crate) fn marker(&self, index: usize) -> Option<&'static Marker> {
+        self.marker_like.binary_search(&index).ok()?;
         Marker::find(
             self.kind(index),
             self.dataset(index),

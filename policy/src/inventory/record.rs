@@ -65,8 +65,9 @@ impl Template {
         series: u32,
         name_start: usize,
     ) -> Self {
-        let marker_like =
-            Marker::find(identity.kind, identity.dataset, identity.short_name).is_some();
+        let marker_like = Marker::find(identity.kind, identity.dataset, identity.short_name)
+            .is_some()
+            && !version.is_backup();
         let details = Details {
             guid: version.guid,
             name_start,

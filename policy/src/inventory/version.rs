@@ -95,6 +95,13 @@ impl<'a> Version<'a> {
             attributes: &[],
         }
     }
+
+    /// Whether it is a backup tool's and not ZFS's: it has paths or attributes, and no full ZFS
+    /// name, `createtxg` or GUID. Such a version is never a [`Marker`](crate::Marker).
+    pub fn is_backup(&self) -> bool {
+        let is_described = !self.paths.is_empty() || !self.attributes.is_empty();
+        is_described && self.createtxg == 0 && self.guid == 0 && !self.name.contains(['@', '#'])
+    }
 }
 
 /// Why a version cannot be added.
