@@ -12,7 +12,9 @@ use super::{
     ledger::Ledger,
     lone,
     matches::Matches,
+    mixed,
     observations::Observations,
+    prefixes,
     reason::{Reason, ReasonKind},
     refusal::NothingSelected,
     rules::{self, Replication, RuleRun},
@@ -85,6 +87,10 @@ impl<'a> Decider<'a> {
                     .note_exemption(self.inventory, index, kind);
             },
         );
+        if eligibility.has_nothing_in_scope() {
+            let warning = prefixes::nothing_in_scope(policy, self.inventory, self.stop);
+            self.observations.nothing_in_scope = Some(warning);
+        }
         let exact = self.conditions.exact;
         unfinished::set_aside(
             &mut groups.snapshots,
@@ -116,6 +122,13 @@ impl<'a> Decider<'a> {
             self.note_if_invalid_survivor(index);
             self.keep_if_in_use(index);
         }
+        self.observations.mixed_series = mixed::warning(
+            policy.group_by,
+            self.inventory,
+            &groups.snapshots,
+            &self.ledger,
+            self.stop,
+        );
         Ok(())
     }
 

@@ -72,6 +72,18 @@ impl<'a> Eligibility<'a> {
             && self.names_claimed.is_none()
     }
 
+    /// Whether there are versions, and the scope has none of them.
+    pub(super) fn has_nothing_in_scope(&self) -> bool {
+        let mut records = self.inventory.records.iter().enumerate();
+        !self.inventory.is_empty()
+            && records.all(|(index, record)| self.is_out_of_scope(index, record))
+    }
+
+    #[inline]
+    fn is_out_of_scope(&self, index: usize, record: &Record) -> bool {
+        !self.series_in_scope[record.series()] || lacks(&self.names_in_scope, index)
+    }
+
     #[inline]
     pub(super) fn is_future(&self, record: &Record) -> bool {
         record.time() > self.present
@@ -87,7 +99,7 @@ impl<'a> Eligibility<'a> {
             Some(ReasonKind::Incomplete)
         } else if maybe_exempt && self.markers.is_base(index) {
             Some(ReasonKind::Marker)
-        } else if !self.series_in_scope[record.series()] || lacks(&self.names_in_scope, index) {
+        } else if self.is_out_of_scope(index, record) {
             Some(ReasonKind::OutOfScope)
         } else if maybe_exempt && self.markers.is_not_asked_for(index) {
             Some(ReasonKind::Marker)

@@ -7,7 +7,8 @@ use crate::{Inventory, Policy, Warning, model::Selector};
 pub(super) struct Observations {
     future: Tally,
     unmatched: Tally,
-    out_of_scope: usize,
+    pub(super) nothing_in_scope: Option<Warning>,
+    pub(super) mixed_series: Option<Warning>,
     pub(super) invalid_survivors: Tally,
     /// Those in groups of which the rules select nothing.
     pub(super) emptied: Tally,
@@ -19,7 +20,6 @@ impl Observations {
         match kind {
             ReasonKind::Future => self.future.add(inventory, index),
             ReasonKind::Unmatched => self.unmatched.add(inventory, index),
-            ReasonKind::OutOfScope => self.out_of_scope += 1,
             _ => {}
         }
     }
@@ -37,11 +37,8 @@ impl Observations {
             let message = "the policy has no rule, so nothing is pruned";
             warnings.push(Warning::new("empty-policy", message));
         }
-        if !inventory.is_empty() && self.out_of_scope == inventory.len() {
-            let message = "no version is in scope, so nothing is pruned. \
-                           Check the prefix, pattern and filters";
-            warnings.push(Warning::new("nothing-in-scope", message));
-        }
+        warnings.extend(self.nothing_in_scope.clone());
+        warnings.extend(self.mixed_series.clone());
         let mut selectors = policy.rules.iter().map(|rule| &rule.selector);
         if selectors.any(|selector| matches!(selector, Selector::Grid(grid) if grid.starves())) {
             warnings.push(Warning::newest_survivor());
