@@ -60,6 +60,15 @@ impl Adjustments {
     }
 }
 
+/// What a policy says, wherever it is kept.
+#[derive(Clone, Debug)]
+pub struct Resolved {
+    /// With the adjustments applied.
+    pub policy: Policy,
+    /// As [`Policy::has_assumed_dialect`], of the text in which it was first written.
+    pub has_assumed_dialect: bool,
+}
+
 /// A policy and its adjustments, checked against each other.
 #[derive(Clone, Debug)]
 pub struct Retention {
@@ -167,10 +176,13 @@ impl Retention {
         }
     }
 
-    /// The policy with its adjustments. For a named one, the server is asked.
-    pub async fn fetch_policy(&self, service: &mut Service<'_>) -> Result<Policy, Failure> {
+    /// What the policy says. For a named one, the server is asked.
+    pub async fn resolve(&self, service: &mut Service<'_>) -> Result<Resolved, Failure> {
         if let Some(policy) = &self.adjusted {
-            return Ok(policy.clone());
+            return Ok(Resolved {
+                policy: policy.clone(),
+                has_assumed_dialect: policy.has_assumed_dialect(),
+            });
         }
         let settings = CheckRequest {
             policy: Some(self.source.clone()),
@@ -178,8 +190,14 @@ impl Retention {
         };
         let request = encode_request(&settings, std::iter::empty());
         let response: CheckResponse = service.call(Method::Check, request).await?;
-        Policy::parse(&response.native, Some(coppice_policy::Dialect::Native))
-            .map_err(|error| Failure::failed(format!("cannot read the server's policy: {error}")))
+        let policy = Policy::parse(&response.native, Some(coppice_policy::Dialect::Native))
+            .map_err(|error| {
+                Failure::failed(format!("cannot read the server's policy: {error}"))
+            })?;
+        Ok(Resolved {
+            policy,
+            has_assumed_dialect: response.dialect_assumed,
+        })
     }
 
     /// An encoded `DecideRequest`.

@@ -79,7 +79,9 @@ impl Policy {
             let first_line = text.trim_start().lines().next().unwrap_or_default();
             return Err(ParseError::at(&text, first_line, message));
         }
-        parsed
+        let mut policy = parsed?;
+        policy.spelling.is_only_flags = dialect.is_none() && Dialect::is_assumed_for(&text);
+        Ok(policy)
     }
 
     /// Reads a policy that stands in a larger YAML document, such as a configuration: as a string,
@@ -90,7 +92,12 @@ impl Policy {
     /// As [`Policy::parse`].
     pub fn from_node(node: &Node<'_>, dialect: Option<Dialect>) -> Result<Self, ParseError> {
         if node.is_list() || node.is_map() {
-            Self::from_yaml(node, dialect)
+            let mut policy = Self::from_yaml(node, dialect)?;
+            let items = node.items();
+            let words: Vec<&str> = items.iter().filter_map(|item| item.text().ok()).collect();
+            policy.spelling.is_only_flags =
+                dialect.is_none() && Dialect::is_assumed_for(&words.join(" "));
+            Ok(policy)
         } else {
             node.embedded(|text| Self::parse(text, dialect))
         }

@@ -20,6 +20,12 @@ pub(crate) struct GroupKey<'a> {
 }
 
 impl GroupBy {
+    pub(crate) const HOST_AND_PATHS: Self = Self {
+        host: true,
+        paths: true,
+        tags: false,
+    };
+
     pub(crate) fn key(self, series: &Series) -> GroupKey<'_> {
         GroupKey {
             dataset: &series.dataset,

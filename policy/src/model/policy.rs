@@ -31,6 +31,19 @@ pub struct Policy {
     pub(crate) empty_group: EmptyGroup,
     /// How the names of unfinished snapshots end. Empty if names do not tell.
     pub(crate) unfinished_suffix: String,
+    pub(crate) spelling: Spelling,
+}
+
+/// How a policy was written. That is no part of what it means, so all spellings are equal.
+#[derive(Clone, Copy, Debug, Default, Eq)]
+pub(crate) struct Spelling {
+    pub(crate) is_only_flags: bool,
+}
+
+impl PartialEq for Spelling {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 /// What happens if the rules select nothing in some group.
@@ -51,6 +64,7 @@ impl Policy {
             timezone: Zone::default(),
             empty_group: EmptyGroup::Allow,
             unfinished_suffix: String::new(),
+            spelling: Spelling::default(),
         }
     }
 
@@ -98,6 +112,22 @@ impl Policy {
         self.rules
             .iter()
             .any(|rule| matches!(rule.selector, Selector::NotReplicated(_)))
+    }
+
+    /// Whether it was written as flags alone, such as `--keep-daily 7`, and taken for restic's for
+    /// lack of a dialect. The native form does not say this.
+    pub fn has_assumed_dialect(&self) -> bool {
+        self.spelling.is_only_flags
+    }
+
+    /// Which of `host`, `paths` and `tags` divide its groups.
+    pub fn group_keys(&self) -> Vec<&'static str> {
+        self.group_by.names()
+    }
+
+    /// Whether it groups as restic does unless told otherwise, which nobody need have asked for.
+    pub fn has_default_grouping(&self) -> bool {
+        self.group_by == GroupBy::HOST_AND_PATHS && self.empty_group != EmptyGroup::Allow
     }
 
     /// Whether its scope goes by labels, so that a listing without them would mislead it.

@@ -183,6 +183,7 @@ impl Call<'_> {
         let mut response = check_response(found.ok_or_else(stopped)?);
         response.native = compiled.policy.to_string();
         response.policy_digest = compiled.digest.clone();
+        response.dialect_assumed = compiled.policy.has_assumed_dialect();
         if let Some(floor) = self.policies.floor() {
             response.floor = floor.to_string();
         }

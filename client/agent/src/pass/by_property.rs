@@ -134,7 +134,7 @@ async fn chooses_received(
 
 async fn fetch_policy(pass: &Pass<'_>, job: &Job) -> Result<Policy, Failure> {
     let mut service = Service::with_engine(&pass.settings.server, pass.engine)?;
-    job.retention.fetch_policy(&mut service).await
+    Ok(job.retention.resolve(&mut service).await?.policy)
 }
 
 /// The names that these choices open between them, or `None` if that is all.

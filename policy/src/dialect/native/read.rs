@@ -58,6 +58,7 @@ pub(super) fn read(root: &Node) -> Result<Policy> {
         unfinished_suffix: fields
             .read("unfinished_suffix", string)?
             .unwrap_or_default(),
+        spelling: Default::default(),
     })
 }
 

@@ -18,12 +18,6 @@ use crate::{
     time::{Lookback, Unit},
 };
 
-const DEFAULT_GROUP_BY: GroupBy = GroupBy {
-    host: true,
-    paths: true,
-    tags: false,
-};
-
 pub(super) const SYNTAX: Syntax = Syntax {
     text: Some(TextForm {
         likeness,
@@ -111,7 +105,7 @@ impl Settings {
         if policy.scope.hosts == [""] {
             policy.scope.hosts.clear();
         }
-        policy.group_by = self.group_by.unwrap_or(DEFAULT_GROUP_BY);
+        policy.group_by = self.group_by.unwrap_or(GroupBy::HOST_AND_PATHS);
         policy.empty_group = match release {
             Release::V0_8 => EmptyGroup::RefuseUnlessExact,
             _ => EmptyGroup::Refuse,
