@@ -438,3 +438,48 @@ fn where_the_start_is_a_common_word_only_a_pattern_for_the_whole_name_asks_for_a
     let elsewhere = daily(&["t@daily-20260101000000", "t@daily-20260102000000"]);
     plan("--policy latest1 --prefix daily-", &elsewhere).prints("1 to destroy");
 }
+
+#[test]
+fn a_backup_tools_names_are_no_markers_and_no_hints() {
+    let flags = "--policy latest1 --timezone UTC --output names";
+    let benji = |uid: &str, day: u32| json!({"uid": uid, "volume": "vm-100-disk-0", "date": format!("2026-01-0{day}T00:00:00Z")});
+    let borg = |name: &str, day: u32| json!({"archive": name, "name": name, "time": format!("2026-01-0{day}T00:00:00")});
+    for listed in [benji, borg] {
+        for name in ["a", "vzdump", "__base__", "offsite-20260101100000"] {
+            let ran = plan(flags, &[listed(name, 1), listed("new", 2)]);
+            assert_eq!((ran.stdout.trim(), ran.stderr.as_str()), (name, ""));
+        }
+    }
+    // With nothing to show whose it is, it may be ZFS's.
+    let unknown = |name: &str, day: u32| json!({"name": name, "dataset": "t", "time": format!("2026-01-0{day}T00:00:00Z")});
+    assert_eq!(
+        plan(flags, &[unknown("__base__", 1), unknown("new", 2)]).stdout,
+        ""
+    );
+}
+
+#[test]
+fn when_nothing_is_in_scope_the_commonest_prefixes_are_named() {
+    let found = |flags: &str, names: &[String]| warnings("nothing-in-scope", flags, &daily(names));
+    let names = ["t@zrepl_1", "t@auto-1", "t@__base__", "t@auto-2"].map(String::from);
+    let flags = "--policy latest1 --prefix auto_";
+    let listed = "start with `auto-` (2 versions), `__base__` (1 version), `zrepl_` (1 version)";
+    assert_one_with(&found(flags, &names), &[listed]);
+
+    let letters = |number: u32| {
+        number
+            .to_string()
+            .bytes()
+            .map(|digit| char::from(digit + 49))
+            .collect::<String>()
+    };
+    let many: Vec<_> = (0..1500)
+        .map(|number| format!("t@{}{}", letters(number), "é".repeat(99)))
+        .collect();
+    let bounded = found(flags, &many);
+    assert_one_with(&bounded, &["and others (1495 versions)"]);
+    assert!(bounded[0].len() < 500, "{bounded:?}");
+
+    let by_host = found("--policy='-l 1 --host a' --prefix auto-", &names);
+    assert!(!by_host[0].contains("start with"), "{by_host:?}");
+}

@@ -8,7 +8,7 @@ use std::{
 
 use coppice_agent::{
     failure::{Exit, Failure},
-    service::{ServerSettings, Service},
+    service::ServerSettings,
 };
 use coppice_policy::parse_duration;
 use coppice_proto::v1::{CheckRequest, CheckResponse, Warning};
@@ -37,11 +37,12 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
-    let given = args.policy.given()?;
-    let mut service = Service::new(&args.server)?;
+    let given = args.policy.given(&args.server)?;
+    let mut service = given.service()?;
     let inventory = args
         .listing
-        .read_if_named(args.file.as_deref(), &args.policy, &[&given])?;
+        .read_if_named(args.file.as_deref(), &args.policy, &[&given])
+        .await?;
     let retention = given.retention;
     let settings = CheckRequest {
         policy: Some(retention.source),

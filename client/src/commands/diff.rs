@@ -11,18 +11,19 @@ use coppice_agent::{
     daemon::Config,
     failure::{Exit, Failure},
     input,
-    retention::{Base, Retention},
-    service::{ServerSettings, Service},
+    retention::Base,
+    service::ServerSettings,
     zfs::{Dataset, Processes, Selection, Zfs, batches},
 };
 use coppice_policy::{Dialect, Inventory, Zone};
 use coppice_proto::v1::AppliedRule;
-use coppice_wire::EncodedResponse;
-use serde_json::json;
+use coppice_wire::{EncodedResponse, EncodedVerdict};
+use serde::Serialize;
 
 use super::{
     listing_args::ListingArgs,
-    policy_args::{Given, PolicyArgs, parse_now, warn_of_ignored_dialect},
+    plan::decode_each,
+    policy_args::{Given, PolicyArgs, parse, parse_now, warn_of_ignored_dialect},
     zfs_args::ZfsArgs,
 };
 use crate::output::{self, Line, write_table};
@@ -79,22 +80,19 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
-    let old = args.policy.given()?;
-    let mut service = Service::new(&args.server)?;
-    let new = args.proposed(&old.retention)?;
-    let inventory = if args.datasets.is_empty() {
-        args.listing
-            .read(args.file.as_deref(), &args.policy, &[&old, &new])?
-    } else {
-        args.list_live().await.map_err(Failure::failed)?
-    };
+    let old = args.policy.given(&args.server)?;
+    let mut old_service = old.service()?;
+    let new = args.proposed(&old)?;
+    let mut new_service = new.service()?;
+    let inventory = args.versions(&old, &new).await?;
 
     let now = args.now.unwrap_or_else(Utc::now);
     let request = |given: &Given| given.retention.request(inventory.iter(), now).into();
-    let before = service.decide(request(&old)).await?;
-    let after = service.decide(request(&new)).await?;
+    let before = old_service.decide(request(&old)).await?;
+    let went = fates(&inventory, before, &old).map_err(Failure::failed)?;
+    let after = new_service.decide(request(&new)).await?;
     output::warnings(&after.rest.warnings);
-    let changes = changes(&inventory, &before, &after).map_err(Failure::failed)?;
+    let changes = changes(&inventory, &went, &after).map_err(Failure::failed)?;
     let destroys_more = changes.iter().any(|line| line.ruling.destroy);
 
     let printed = if args.json {
@@ -116,26 +114,43 @@ pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
 }
 
 impl Args {
-    fn proposed(&self, old: &Retention) -> Result<Given, Failure> {
-        let mut adjustments = old.adjustments.clone();
-        adjustments.max_unreplicated = None;
-        if let Some(name) = &self.to_policy_name {
-            return Given::of(Base::Named(name.clone()), adjustments);
-        }
-        let (origin, text) = match &self.to_policy_file {
-            Some(path) => (input::origin(path), input::read_text(path)?),
-            None => (
-                "--to-policy".into(),
-                self.to_policy.clone().unwrap_or_default(),
-            ),
-        };
-        if self.to_policy_file.is_some() && Config::is_meant_by(&text) {
-            if self.to_dialect.is_some() {
-                warn_of_ignored_dialect("--to-dialect");
+    fn proposed(&self, old: &Given) -> Result<Given, Failure> {
+        let base = match (&self.to_policy_name, &self.to_policy_file) {
+            (Some(name), _) => Base::Named(name.clone()),
+            (None, Some(path)) => {
+                let text = input::read_text(path)?;
+                if Config::is_meant_by(&text) {
+                    if self.to_dialect.is_some() {
+                        warn_of_ignored_dialect("--to-dialect");
+                    }
+                    return self.policy.of_job_in(path, &text, &self.server);
+                }
+                parse(input::origin(path), &text, self.to_dialect)?
             }
-            return self.policy.of_job_in(origin, &text);
+            (None, None) => {
+                let text = self.to_policy.as_deref().unwrap_or_default();
+                parse("--to-policy".into(), text, self.to_dialect)?
+            }
+        };
+        // It takes the place of the old policy, so the same server's floor holds for it.
+        let mut adjustments = old.retention.adjustments.clone();
+        adjustments.max_unreplicated = None;
+        let mut new = Given::new(base, adjustments, &old.server, Some("--to-dialect"))?;
+        new.job.clone_from(&old.job);
+        Ok(new)
+    }
+
+    async fn versions(&self, old: &Given, new: &Given) -> Result<Inventory, Failure> {
+        if self.datasets.is_empty() {
+            let file = self.file.as_deref();
+            let listing = self.listing.read(file, &self.policy, &[old, new]).await?;
+            return Ok(listing.inventory);
         }
-        Given::parse(origin, &text, self.to_dialect, "--to-dialect", adjustments)
+        let inventory = self.list_live().await.map_err(Failure::failed)?;
+        match &new.job {
+            Some(job) => job.narrow(inventory),
+            None => Ok(inventory),
+        }
     }
 
     async fn list_live(&self) -> Result<Inventory, Box<dyn std::error::Error>> {
@@ -174,34 +189,56 @@ impl Args {
     }
 }
 
+/// Whether the policy in force destroys each version. That is all that is kept of its answer.
+fn fates(inventory: &Inventory, before: EncodedResponse, old: &Given) -> Result<Vec<bool>, String> {
+    let rulings = rulings(inventory, &before)?;
+    let mut went: Vec<bool> = rulings.iter().map(|ruling| ruling.destroy).collect();
+    // The proposed job may have datasets that this one did not prune.
+    if let Some(job) = &old.job {
+        let mut has = job.has();
+        for (went, version) in went.iter_mut().zip(inventory.iter()) {
+            *went &= has(&version);
+        }
+    }
+    Ok(went)
+}
+
 /// The versions whose fate differs, each with the proposed policy's ruling.
 fn changes<'a>(
     inventory: &Inventory,
-    before: &EncodedResponse,
+    went: &[bool],
     after: &'a EncodedResponse,
 ) -> Result<Vec<Line<'a>>, String> {
-    let before = rulings(inventory, before)?;
     let mut changes = Vec::new();
     for (index, ruling) in rulings(inventory, after)?.into_iter().enumerate() {
-        if ruling.destroy != before[index].destroy {
+        if ruling.destroy != went[index] {
             changes.push(Line { index, ruling });
         }
     }
     Ok(changes)
 }
 
+/// Only one verdict at a time is decoded.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct JsonChanges<'a> {
+    #[serde(serialize_with = "decode_each")]
+    newly_destroyed: Vec<EncodedVerdict<'a>>,
+    #[serde(serialize_with = "decode_each")]
+    newly_kept: Vec<EncodedVerdict<'a>>,
+    rules: &'a [AppliedRule],
+}
+
 fn print_json(changes: &[Line], rules: &[AppliedRule]) -> io::Result<()> {
-    let mut destroyed = Vec::new();
-    let mut kept = Vec::new();
-    for line in changes {
-        let verdict = serde_json::to_value(line.ruling.verdict.decode())?;
-        if line.ruling.destroy {
-            destroyed.push(verdict);
-        } else {
-            kept.push(verdict);
-        }
-    }
-    output::json(&json!({"newlyDestroyed": destroyed, "newlyKept": kept, "rules": rules}))
+    let verdicts = |destroy: bool| {
+        let lines = changes.iter().filter(|line| line.ruling.destroy == destroy);
+        lines.map(|line| line.ruling.verdict).collect()
+    };
+    output::json(&JsonChanges {
+        newly_destroyed: verdicts(true),
+        newly_kept: verdicts(false),
+        rules,
+    })
 }
 
 fn print_table(

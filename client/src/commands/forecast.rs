@@ -6,7 +6,7 @@ use chrono::{DateTime, SubsecRound, Utc};
 use coppice_agent::{
     failure::{Exit, Failure},
     retention::Retention,
-    service::{ServerSettings, Service},
+    service::ServerSettings,
 };
 use coppice_policy::{describe_duration, parse_duration};
 use coppice_proto::v1::{ForecastRequest, ForecastResponse, Outage};
@@ -111,11 +111,12 @@ impl Args {
 }
 
 pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
-    let given = args.policy.given()?;
-    let mut service = Service::new(&args.server)?;
+    let given = args.policy.given(&args.server)?;
+    let mut service = given.service()?;
     let inventory = args
         .listing
-        .read_if_named(args.file.as_deref(), &args.policy, &[&given])?;
+        .read_if_named(args.file.as_deref(), &args.policy, &[&given])
+        .await?;
     let retention = given.retention;
     let request = encode_request(&args.settings(&retention), inventory.iter());
     let response: ForecastResponse = service.call(Method::Forecast, request).await?;

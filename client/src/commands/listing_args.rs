@@ -9,7 +9,10 @@ use coppice_agent::{failure::Failure, input};
 use coppice_policy::{Inventory, Policy, Zone};
 use coppice_text::decode;
 
-use super::policy_args::{Given, PolicyArgs};
+use super::{
+    listing_fit,
+    policy_args::{Given, PolicyArgs},
+};
 use crate::{
     listing::{self, DateOrder, Listing, Options},
     output,
@@ -34,13 +37,14 @@ pub(super) struct ListingArgs {
 
 impl ListingArgs {
     /// With no path, standard input is read, unless that would only wait for someone to type.
-    /// `given` are the policies that it is for. The first gives the zone.
-    pub(super) fn read(
+    /// `given` are the policies that it is for. The first gives the zone, and the last the
+    /// datasets.
+    pub(super) async fn read(
         &self,
         path: Option<&Path>,
         policy: &PolicyArgs,
         given: &[&Given],
-    ) -> Result<Inventory, Failure> {
+    ) -> Result<Listing, Failure> {
         if path.is_none() && io::stdin().is_terminal() {
             return Err(Failure::bad_input(
                 "expected a listing: name a file, or pipe in the output of `zfs list`, `restic snapshots` or `benji -m ls`",
@@ -52,27 +56,25 @@ impl ListingArgs {
                 "the policy and the listing cannot both come from standard input",
             ));
         }
-        let listing = read_file(path, &self.options(given))?;
-        if let Some(tool) = listing.tool
-            && let Some(flag) = given.iter().find_map(|given| given.lacks_flag)
-        {
-            return Err(Failure::bad_input(format!(
-                "this listing is {tool:?}'s, and --keep-… flags mean different things to restic, Borg \
-                 and Proxmox. Say which is meant: {flag} borg, {flag} proxmox or {flag} restic"
-            )));
+        let mut listing = read_file(path, &self.options(given))?;
+        if let Some(job) = given.last().and_then(|given| given.job.as_ref()) {
+            listing.inventory = job.narrow(listing.inventory)?;
         }
-        Ok(listing.inventory)
+        for given in given {
+            listing_fit::check(&listing, given).await?;
+        }
+        Ok(listing)
     }
 
     /// For a command that can do without a listing.
-    pub(super) fn read_if_named(
+    pub(super) async fn read_if_named(
         &self,
         path: Option<&Path>,
         policy: &PolicyArgs,
         given: &[&Given],
     ) -> Result<Inventory, Failure> {
         match path {
-            Some(_) => self.read(path, policy, given),
+            Some(_) => Ok(self.read(path, policy, given).await?.inventory),
             None => Ok(Inventory::default()),
         }
     }
@@ -84,7 +86,6 @@ impl ListingArgs {
             columns: self.columns.clone(),
             date_order: self.date_order,
             time_from_name: self.time_from_name,
-            needs_labels: policies.clone().flatten().any(Policy::reads_labels),
             policy_knows_checkpoints: policies.all(|policy| policy.is_some_and(knows_checkpoints)),
             ..Options::default()
         };

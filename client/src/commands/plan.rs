@@ -10,7 +10,7 @@ use chrono::{DateTime, Utc};
 use coppice_agent::{
     answer::{Ruling, rulings},
     failure::{Exit, Failure},
-    service::{ServerSettings, Service},
+    service::ServerSettings,
 };
 use coppice_policy::{Inventory, Zone};
 use coppice_proto::v1::DecideResponse;
@@ -54,16 +54,17 @@ enum Form {
 }
 
 pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
-    let given = args.policy.given()?;
-    let mut service = Service::new(&args.server)?;
-    let inventory = args
+    let given = args.policy.given(&args.server)?;
+    let mut service = given.service()?;
+    let listing = args
         .listing
-        .read(args.file.as_deref(), &args.policy, &[&given])?;
+        .read(args.file.as_deref(), &args.policy, &[&given])
+        .await?;
     let retention = given.retention;
-    let request = retention.request(inventory.iter(), args.now.unwrap_or_else(Utc::now));
+    let request = retention.request(listing.inventory.iter(), args.now.unwrap_or_else(Utc::now));
     // The engine makes an inventory of its own. So that two are never in memory at once, this one is
     // dropped meanwhile, and then read back from the request.
-    drop(inventory);
+    drop(listing.inventory);
     let request = Bytes::from(request);
     let response = service.decide(request.clone()).await?;
     let inventory = read_back(request)?;
@@ -73,7 +74,7 @@ pub(super) async fn run(args: Args) -> Result<Exit, Failure> {
     if args.json {
         print_json(&response)?;
     } else if args.output == Form::Names {
-        print_names(&response)?;
+        print_names(&response, listing.has_repositories)?;
     } else {
         print_table(&inventory, rulings, &response, &retention.timezone())?;
     }
@@ -96,7 +97,10 @@ struct JsonResponse<'a> {
     rest: &'a DecideResponse,
 }
 
-fn decode_each<S: Serializer>(verdicts: &[EncodedVerdict], out: S) -> Result<S::Ok, S::Error> {
+pub(super) fn decode_each<S: Serializer>(
+    verdicts: &[EncodedVerdict],
+    out: S,
+) -> Result<S::Ok, S::Error> {
     out.collect_seq(verdicts.iter().map(|verdict| verdict.decode()))
 }
 
@@ -108,10 +112,14 @@ fn print_json(response: &EncodedResponse) -> io::Result<()> {
     })
 }
 
-fn print_names(response: &EncodedResponse) -> io::Result<()> {
+/// An archive's name alone would not say in which repository it goes, so it is `REPOSITORY::NAME`.
+fn print_names(response: &EncodedResponse, has_repositories: bool) -> io::Result<()> {
     let mut out = output::stdout();
     for verdict in response.destroy() {
-        let (name, ..) = verdict.identity();
+        let (name, dataset, _) = verdict.identity();
+        if has_repositories {
+            write!(out, "{}::", printable(dataset))?;
+        }
         writeln!(out, "{}", printable(name))?;
     }
     out.flush()

@@ -8,12 +8,12 @@ use coppice_agent::{
     daemon::Config,
     failure::Failure,
     input,
-    pass::Job,
     retention::{Adjustments, Base, Retention},
+    service::{ServerSettings, Service},
 };
 use coppice_policy::{Count, Dialect, Policy, Zone};
-use coppice_text::quoted;
 
+use super::job_source::JobSource;
 use crate::output;
 
 #[derive(clap::Args)]
@@ -68,31 +68,39 @@ pub(super) struct PolicyArgs {
 /// A policy for a listing.
 pub(super) struct Given {
     pub(super) retention: Retention,
-    /// The flag that would name its dialect, if it is only flags and was taken for restic's.
-    pub(super) lacks_flag: Option<&'static str>,
+    /// The job whose datasets it is for.
+    pub(super) job: Option<JobSource>,
+    pub(super) server: ServerSettings,
+    /// The flag that names its dialect, or `None` if a job does.
+    dialect_flag: Option<&'static str>,
 }
 
 impl Given {
-    /// `flag` is the one that gave `dialect`, or would have.
-    pub(super) fn parse(
-        origin: String,
-        text: &str,
-        dialect: Option<Dialect>,
-        flag: &'static str,
+    pub(super) fn new(
+        base: Base,
         adjustments: Adjustments,
+        server: &ServerSettings,
+        dialect_flag: Option<&'static str>,
     ) -> Result<Self, Failure> {
-        let mut given = Self::of(parse(origin, text, dialect)?, adjustments)?;
-        if dialect.is_none() && Dialect::is_assumed_for(text) {
-            given.lacks_flag = Some(flag);
-        }
-        Ok(given)
-    }
-
-    pub(super) fn of(base: Base, adjustments: Adjustments) -> Result<Self, Failure> {
         Ok(Self {
             retention: Retention::new(base, adjustments).map_err(Failure::bad_input)?,
-            lacks_flag: None,
+            job: None,
+            server: server.clone(),
+            dialect_flag,
         })
+    }
+
+    /// Whoever decides by it.
+    pub(super) fn service(&self) -> Result<Service<'static>, Failure> {
+        Service::new(&self.server)
+    }
+
+    pub(super) fn how_to_name_dialect(&self) -> String {
+        match (&self.retention.base, self.dialect_flag) {
+            (Base::Named(_), _) => "on the server, write the policy as a whole command, such as `borg prune --keep-daily 7`".into(),
+            (_, Some(flag)) => format!("{flag} borg, {flag} proxmox or {flag} restic"),
+            (_, None) => "in the job, set `dialect` to borg, proxmox or restic".into(),
+        }
     }
 
     /// `None` for a policy on the server.
@@ -128,50 +136,38 @@ impl PolicyArgs {
     }
 
     /// For commands that change nothing. `prune` takes no job's policy, since it would not honour the rest of the job.
-    pub(super) fn given(&self) -> Result<Given, Failure> {
-        let parse = |origin, text| {
-            Given::parse(origin, text, self.dialect, "--dialect", self.adjustments())
-        };
-        if let Some(text) = &self.policy {
-            return parse("--policy".into(), text);
-        }
+    pub(super) fn given(&self, server: &ServerSettings) -> Result<Given, Failure> {
+        let given = |base| Given::new(base, self.adjustments(), server, Some("--dialect"));
         let Some(path) = &self.policy_file else {
-            return Given::of(self.base()?, self.adjustments());
+            return given(self.base()?);
         };
         let origin = input::origin(path);
         let text = input::read_text(path)?;
         if self.job.is_none() && !Config::is_meant_by(&text) {
-            return parse(origin, &text);
+            return given(parse(origin, &text, self.dialect)?);
         }
         if self.dialect.is_some() {
             warn_of_ignored_dialect("--dialect");
         }
-        self.of_job_in(origin, &text)
+        self.of_job_in(path, &text, server)
     }
 
     /// The policy of a job in an agent's configuration, with the flags applied to it.
-    pub(super) fn of_job_in(&self, origin: String, text: &str) -> Result<Given, Failure> {
-        let config =
-            Config::parse(text, Path::new("")).map_err(|error| Failure::Parse(origin, error))?;
-        let of_job = self.pick_job(config.settings.jobs)?.retention;
+    pub(super) fn of_job_in(
+        &self,
+        path: &Path,
+        text: &str,
+        server: &ServerSettings,
+    ) -> Result<Given, Failure> {
+        let directory = path.parent().unwrap_or(Path::new(""));
+        let config = Config::parse(text, directory)
+            .map_err(|error| Failure::Parse(input::origin(path), error))?;
+        let source = JobSource::pick(config.settings, self.job.as_deref())?;
+        let of_job = source.job.retention.clone();
         let adjustments = of_job.adjustments.overridden_by(self.adjustments());
-        Given::of(of_job.base, adjustments)
-    }
-
-    fn pick_job(&self, mut jobs: Vec<Job>) -> Result<Job, Failure> {
-        let index = match &self.job {
-            Some(name) => jobs.iter().position(|job| job.name == *name),
-            None if jobs.len() == 1 => Some(0),
-            None => None,
-        };
-        if let Some(index) = index {
-            return Ok(jobs.swap_remove(index));
-        }
-        let names: Vec<_> = jobs.iter().map(|job| quoted(&job.name)).collect();
-        Err(Failure::bad_input(format!(
-            "say with --job which of these to take: {}",
-            names.join(", ")
-        )))
+        let mut given = Given::new(of_job.base, adjustments, &source.server(server), None)?;
+        given.job = Some(source);
+        Ok(given)
     }
 }
 
@@ -198,7 +194,7 @@ pub(super) fn read_base(
     }
 }
 
-fn parse(origin: String, text: &str, dialect: Option<Dialect>) -> Result<Base, Failure> {
+pub(super) fn parse(origin: String, text: &str, dialect: Option<Dialect>) -> Result<Base, Failure> {
     match Policy::parse(text, dialect) {
         Ok(policy) => Ok(Base::Inline(policy)),
         Err(error) => Err(Failure::Parse(origin, error)),

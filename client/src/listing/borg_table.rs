@@ -19,6 +19,23 @@ static ARCHIVE: LazyLock<Option<Regex>> = LazyLock::new(|| {
     .ok()
 });
 
+/// A line of `borg repo-list` in Borg 2 starts with a short ID and a time with its offset.
+static ARCHIVE_OF_BORG_2: LazyLock<Option<Regex>> = LazyLock::new(|| {
+    Regex::new(r"^[0-9a-f]{8} +[^ ]{1,5}, [0-9-]{10} [0-9:]{8} [+-][0-9]{4} ").ok()
+});
+
+pub(super) const OF_BORG_2: &str = "this listing is Borg 2's, whose archives share names and are \
+                                    pruned by other rules; coppice reads only Borg 1";
+
+pub(super) fn is_of_borg_2(line: &str) -> bool {
+    // Most lines fail this, and then the pattern is never compiled.
+    let may_be = line.contains(", ") && line.as_bytes().get(8) == Some(&b' ');
+    may_be
+        && ARCHIVE_OF_BORG_2
+            .as_ref()
+            .is_some_and(|shape| shape.is_match(line))
+}
+
 /// How the lines of `borg prune --list` start. After that they look like a listing's.
 const VERDICTS: [&str; 4] = [
     "Keeping archive",

@@ -1,6 +1,6 @@
 //! Rows of text to versions, for every format.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::LazyLock};
 
 use chrono::{FixedOffset, TimeDelta};
 use coppice_agent::zfs::is_pin;
@@ -23,7 +23,15 @@ pub(crate) struct Listing {
     pub(crate) inventory: Inventory,
     pub(crate) warnings: Vec<String>,
     pub(crate) tool: Option<Tool>,
+    /// Whether any row does not say which labels it has.
+    pub(crate) lacks_labels: bool,
+    /// Whether it has several of Borg's repositories, each of which is then a dataset.
+    pub(crate) has_repositories: bool,
 }
+
+/// By an attribute the engine knows a backup from a ZFS snapshot, whose name could make it a marker.
+static OF_A_BACKUP: LazyLock<[(String, String); 1]> =
+    LazyLock::new(|| [("kind".to_owned(), "backup".to_owned())]);
 
 #[derive(Clone, Copy)]
 enum RowType {
@@ -50,6 +58,8 @@ pub(super) struct Builder<'a> {
     /// The byte at which each version's row starts.
     row_starts: Vec<usize>,
     tool: Option<Tool>,
+    lacks_labels: bool,
+    has_repositories: bool,
     /// The dividers of the first row.
     dividers: Option<BTreeMap<&'static str, String>>,
     ties: Ties,
@@ -68,6 +78,8 @@ impl<'a> Builder<'a> {
             loader: Loader::with_capacity(0),
             row_starts: Vec::new(),
             tool: None,
+            lacks_labels: false,
+            has_repositories: false,
             dividers: None,
             ties: Ties::default(),
             misnamed: Tally::default(),
@@ -121,7 +133,7 @@ impl<'a> Builder<'a> {
         version.createtxg = row.number(Column::Createtxg, "createtxg")?;
         version.guid = self.guid(row)?;
         read_state(row, &mut version)?;
-        self.read_annotations(row, &mut version)?;
+        self.read_annotations(row, &mut version);
         self.tool = self.tool.or(row.tool);
         if row.tool == Some(Tool::Borg) {
             self.guard_archive(row, &mut version);
@@ -154,20 +166,16 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn read_annotations<'r>(&self, row: &'r Row, version: &mut Version<'r>) -> Result<(), String> {
-        if self.options.needs_labels && row.labels.is_none() {
-            return Err(
-                "the policy's filter goes by labels, and this version does not say which it has; \
-                        list with `benji -m ls`, or give it `\"labels\": {}`"
-                    .into(),
-            );
-        }
+    fn read_annotations<'r>(&mut self, row: &'r Row, version: &mut Version<'r>) {
+        self.lacks_labels |= row.labels.is_none();
         version.labels = row.labels.as_deref().unwrap_or_default();
         version.attributes = &row.attributes;
-        Ok(())
+        if row.is_backup() && version.paths.is_empty() && version.attributes.is_empty() {
+            version.attributes = &*OF_A_BACKUP;
+        }
     }
 
-    fn guard_archive(&mut self, row: &Row, version: &mut Version) {
+    fn guard_archive<'r>(&mut self, row: &'r Row, version: &mut Version<'r>) {
         if version.name.contains(".checkpoint") && !self.options.policy_knows_checkpoints {
             version.status = Status::Incomplete;
         }
@@ -175,6 +183,9 @@ impl<'a> Builder<'a> {
         if version.name.contains(['@', '#']) {
             version.protected = true;
             self.misnamed.add(row);
+        } else if let Some(repository) = &row.repository {
+            version.dataset = repository;
+            self.has_repositories = true;
         }
     }
 
@@ -237,6 +248,8 @@ impl<'a> Builder<'a> {
         Ok(Listing {
             inventory,
             tool: self.tool,
+            lacks_labels: self.lacks_labels,
+            has_repositories: self.has_repositories,
             warnings,
         })
     }
@@ -296,6 +309,8 @@ fn offset(row: &Row) -> Result<Option<FixedOffset>, String> {
 fn read_state(row: &Row, version: &mut Version) -> Result<(), String> {
     version.protected =
         row.is_true(Column::Protected)? || row.text(Column::Pin)?.is_some_and(is_pin);
+    // Borg 2 protects an archive by this tag.
+    version.protected |= version.tags.iter().any(|tag| tag == "@PROT");
     version.held = row.is_true(Column::Held)? || row.number(Column::Holds, "userrefs")? > 0;
     version.cloned = row.is_true(Column::Cloned)? || !row.list(Column::Clones).is_empty();
     version.replication_base = row.is_true(Column::ReplicationBase)?;

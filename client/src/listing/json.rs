@@ -9,11 +9,13 @@ use serde::{
 use serde_json::{Map, Value, value::RawValue};
 
 use super::{
-    columns::Heading,
+    borg_table::OF_BORG_2,
+    columns::{Column, Heading},
     fault::Fault,
     lines::{first_lines, offset_of},
     numbers::is_among,
     proxmox,
+    repositories::Repositories,
     row::{Cell, Row, Sink, Tool},
 };
 
@@ -53,6 +55,8 @@ pub(super) fn cut(text: &str, start: usize, sink: Sink) -> Result<(), Fault> {
         text,
         sink,
         headings: foldhash::HashMap::default(),
+        wrapper: Wrapper::default(),
+        repositories: Repositories::default(),
     };
     let Progress::StoppedAfter(objects_read) = reader.read_leading_objects(start)? else {
         return Ok(());
@@ -101,6 +105,15 @@ struct Reader<'a, 's> {
     sink: Sink<'s>,
     /// Every row repeats the same keys, so each is looked up once.
     headings: foldhash::HashMap<Cow<'a, str>, Option<Heading>>,
+    wrapper: Wrapper,
+    repositories: Repositories,
+}
+
+/// What the objects around a list say of all the versions in it.
+#[derive(Clone, Default)]
+struct Wrapper {
+    repository: Option<String>,
+    dividers: Vec<(&'static str, String)>,
 }
 
 impl<'a> Reader<'a, '_> {
@@ -149,12 +162,38 @@ impl<'a> Reader<'a, '_> {
         let Some(wrapped) = object.find(|key| is_among(trimmed(key), &WRAPPERS)) else {
             return self.read_version(written, object);
         };
-        if !wrapped.get().starts_with('{') {
-            return self.read(wrapped, depth + 1);
+        let outer = self.wrapper.clone();
+        self.enter(&object)
+            .map_err(|message| self.fault(wrapped, message))?;
+        if wrapped.get().starts_with('{') {
+            // `zfs list -j` has a map by name where the others have a list.
+            for (_, item) in self.parse::<Object>(wrapped)?.entries {
+                self.read(item, depth + 1)?;
+            }
+        } else {
+            self.read(wrapped, depth + 1)?;
         }
-        // `zfs list -j` has a map by name where the others have a list.
-        for (_, item) in self.parse::<Object>(wrapped)?.entries {
-            self.read(item, depth + 1)?;
+        self.wrapper = outer;
+        Ok(())
+    }
+
+    /// Notes what tells this wrapper's list from another's, so that the two never compete unseen.
+    fn enter(&mut self, wrapper: &Object<'a>) -> Result<(), String> {
+        if wrapper.has_any(&["archives"]) {
+            if wrapper.value_of("encryption").get("id_hash").is_some() {
+                return Err(OF_BORG_2.into());
+            }
+            let repository = wrapper.value_of("repository");
+            self.wrapper.repository = self.repositories.name(self.text, &repository)?;
+            return Ok(());
+        }
+        for (key, value) in &wrapper.entries {
+            if let Ok(Some(heading)) = Heading::read(key)
+                && heading.column == Column::Divider
+            {
+                let divider = (heading.name(), value.get().to_owned());
+                self.wrapper.dividers.push(divider);
+            }
         }
         Ok(())
     }
@@ -169,7 +208,12 @@ impl<'a> Reader<'a, '_> {
         }
         self.lift_properties(&mut object)?;
         let mut row = Row::at(at);
-        if object.has_any(&["archive", "barchive"]) {
+        row.dividers.clone_from(&self.wrapper.dividers);
+        row.repository.clone_from(&self.wrapper.repository);
+        if row.repository.is_some() || object.has_any(&["archive", "barchive"]) {
+            if object.has_any(&["tags"]) && !object.has_any(&["barchive"]) {
+                return Err(Fault::new(at, OF_BORG_2));
+            }
             row.tool = Some(Tool::Borg);
             // Borg deletes by name, so its ID must not stand in for one.
             object
@@ -259,6 +303,13 @@ impl<'a> Object<'a> {
 
     fn has_any(&self, keys: &[&str]) -> bool {
         self.find(|key| is_among(trimmed(key), keys)).is_some()
+    }
+
+    /// Null if it has no such key.
+    fn value_of(&self, wanted: &str) -> Value {
+        let written = self.find(|key| trimmed(key).eq_ignore_ascii_case(wanted));
+        let value = written.and_then(|value| serde_json::from_str(value.get()).ok());
+        value.unwrap_or_default()
     }
 
     /// The entries of an inner object, if each is a single value.

@@ -13,6 +13,7 @@ mod lines;
 mod numbers;
 mod options;
 mod proxmox;
+mod repositories;
 mod restic_table;
 mod row;
 mod table;
@@ -25,11 +26,11 @@ use std::fmt;
 use self::{
     builder::Builder,
     fault::Fault,
-    lines::{content_lines, line_number, without_colours, without_trailing_prompts},
+    lines::{content_lines, first_lines, line_number, without_colours, without_trailing_prompts},
     row::Sink,
 };
 
-pub(crate) use self::{builder::Listing, dates::DateOrder, options::Options};
+pub(crate) use self::{builder::Listing, dates::DateOrder, options::Options, row::Tool};
 
 #[derive(Debug)]
 pub(crate) struct ListingError {
@@ -97,6 +98,8 @@ fn cut(text: &str, options: &Options, sink: Sink) -> Result<(), Fault> {
         Ok(())
     } else if let Some(start) = json::start(text) {
         json::cut(text, start, sink)
+    } else if let Some(line) = first_lines(text).find(|line| borg_table::is_of_borg_2(line.text)) {
+        Err(Fault::new(line.at, borg_table::OF_BORG_2))
     } else if let Some(start) = borg_table::start(text) {
         borg_table::cut(text, start, sink)
     } else if restic_table::is_one(text) {

@@ -15,8 +15,6 @@ pub(crate) struct Options {
     pub(crate) date_order: Option<DateOrder>,
     /// Whether a row with no time takes it from its name.
     pub(crate) time_from_name: bool,
-    /// Whether a row that does not say which labels it has would mislead the policy.
-    pub(crate) needs_labels: bool,
     /// If not, Borg's checkpoints are marked as incomplete, so that they stay and take no slot.
     pub(crate) policy_knows_checkpoints: bool,
 }

@@ -10,7 +10,7 @@ use super::{
     fault::Fault,
     lines::{Line, content_lines, first_lines, offset_of},
     numbers::is_among,
-    row::{Cell, Row, Sink},
+    row::{Cell, Row, Sink, Tool},
 };
 
 pub(super) fn is_one(text: &str) -> bool {
@@ -58,7 +58,9 @@ pub(super) fn cut(text: &str, sink: Sink) -> Result<(), Fault> {
             return Err(truncated(text, &sign));
         }
         for snapshot in snapshots {
-            sink(&snapshot.into_row()?)?;
+            let mut row = snapshot.into_row()?;
+            row.tool = Some(Tool::Restic);
+            sink(&row)?;
         }
     }
     Ok(())

@@ -26,11 +26,13 @@ struct RankedCell<'a> {
     cell: Cell<'a>,
 }
 
-/// A tool whose `--keep-…` flags are not restic's.
+/// A backup tool, known by the form of its listing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Tool {
     Borg,
     Proxmox,
+    /// Only its table, which can lack columns.
+    Restic,
 }
 
 #[derive(Debug, Default)]
@@ -43,6 +45,8 @@ pub(super) struct Row<'a> {
     pub(super) time_ends_file: bool,
     /// Who listed it, if that matters.
     pub(super) tool: Option<Tool>,
+    /// Borg's repository, in a listing of several.
+    pub(super) repository: Option<String>,
     /// `None` if the listing does not say.
     pub(super) labels: Option<Vec<(String, String)>>,
     pub(super) attributes: Vec<(String, String)>,
@@ -95,6 +99,11 @@ impl<'a> Row<'a> {
         let (_, uid) = find("uid")?;
         let is_benjis = find("snapshotname").is_some() || uid.starts_with("V0");
         (has_name && is_benjis).then_some(uid)
+    }
+
+    /// Whether a backup tool listed it. Only Benji and restic have a `uid`.
+    pub(super) fn is_backup(&self) -> bool {
+        self.tool.is_some() || self.names.iter().any(|(column, _)| *column == "uid")
     }
 
     fn cell(&self, column: Column) -> Option<&Cell<'a>> {

@@ -1,8 +1,18 @@
-//! Conditions on ZFS properties, by which a job narrows the datasets that it names.
+//! Which datasets a job has: those that it names, narrowed by conditions on ZFS properties.
 
 use std::{fmt, str::FromStr};
 
 use coppice_text::quoted;
+
+use super::job::{Settings, best_jobs};
+use crate::zfs::Dataset;
+
+impl Settings {
+    /// Whether a dataset falls to the job of this name, as far as the dataset's name tells.
+    pub fn assigns(&self, dataset: &Dataset, job: &str) -> bool {
+        matches!(best_jobs(&self.jobs, dataset)[..], [only] if only.name == job)
+    }
+}
 
 /// One way for a dataset to be chosen: every one of its conditions holds.
 #[derive(Clone, Debug)]
