@@ -320,7 +320,7 @@ fn a_wait_that_another_command_keeps_starting_again_turns_red() {
     let only = |names: &str, count: u32| {
         format!("'keep: [{{type: last_n, count: {count}, regex: ^{names}}}]'")
     };
-    let for_space = "latest3 --free-space 1000T --minimum-policy latest1";
+    let for_space = "latest3 --free-space 25M --minimum-policy latest1";
     for (first, second) in [
         (only("a", 3), only("auto", 1)),
         ("latest3".into(), "latest1".into()),
@@ -328,6 +328,7 @@ fn a_wait_that_another_command_keeps_starting_again_turns_red() {
     ] {
         let pool = Pool::with_days(3);
         pool.zfs("set standin:bytes=10485760 tank/a");
+        pool.zfs("set standin:size=40000000 tank");
         let both_in_turn = || {
             with_delay(&pool, &first).exits(0);
             with_delay(&pool, &second)
