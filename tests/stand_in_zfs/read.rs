@@ -66,7 +66,11 @@ fn cell(
         "used" => Some(bytes(space::used(store, dataset))?),
         "available" => Some(bytes(space::available(store, dataset))?),
         "usedbysnapshots" => Some(bytes(space::by_snapshots(store, dataset))?),
-        "quota" | "refquota" | "usedbydataset" | "usedbyrefreservation" => Some("0".into()),
+        "usedbychildren" => Some(bytes(space::by_children(store, dataset))?),
+        "quota" => Some(space::quota(store, dataset).unwrap_or(0).to_string()),
+        "referenced" | "refquota" | "reservation" | "usedbydataset" | "usedbyrefreservation" => {
+            Some("0".into())
+        }
         _ if column.contains(':') => user_property(store, dataset, version, column).cloned(),
         _ => return Err(format!("bad property list: invalid property '{column}'")),
     };

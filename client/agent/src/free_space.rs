@@ -14,6 +14,8 @@ pub struct SpaceTarget {
     pub(crate) free: FreeSpace,
     /// What the job's policy keeps and this does not is expendable.
     pub(crate) minimum: Retention,
+    /// Whether to forget the steps that showed no gain, and try again.
+    pub retry: bool,
 }
 
 impl SpaceTarget {
@@ -26,7 +28,11 @@ impl SpaceTarget {
             ..Adjustments::default()
         };
         let minimum = Retention::new(minimum, adjustments)?;
-        Ok(Self { free, minimum })
+        Ok(Self {
+            free,
+            minimum,
+            retry: false,
+        })
     }
 }
 

@@ -26,6 +26,9 @@ pub(super) struct SpaceArgs {
     /// The name of the minimum policy on the server
     #[arg(long, value_name = "NAME", group = "minimum", requires = "servers")]
     minimum_policy_name: Option<String>,
+    /// Try again where giving up history has shown no gain
+    #[arg(long, requires = "free_space")]
+    retry_free_space: bool,
 }
 
 impl SpaceArgs {
@@ -43,7 +46,8 @@ impl SpaceArgs {
         let read = |dialect| read_base("--minimum-policy", text, None, name, dialect);
         // The job's dialect is the likeliest, but the minimum may be in any.
         let minimum = read(dialect).or_else(|_| read(None))?;
-        let target = SpaceTarget::new(free, minimum, job).map_err(Failure::bad_input)?;
+        let mut target = SpaceTarget::new(free, minimum, job).map_err(Failure::bad_input)?;
+        target.retry = self.retry_free_space;
         Ok(Some(target))
     }
 }

@@ -22,7 +22,7 @@ impl Roll {
         self.found.insert(dataset.clone(), false);
     }
 
-    /// It has been decided or refused, or is left out on purpose.
+    /// It has been decided and not refused, or is left out on purpose.
     pub(super) fn tick_off(&mut self, dataset: &Dataset) {
         if let Some(is_dealt_with) = self.found.get_mut(dataset) {
             *is_dealt_with = true;

@@ -9,20 +9,28 @@ use super::time::Time;
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub(crate) struct SpaceMemory {
-    /// The limits at which giving up history did not free what it should, by their dataset.
+    /// The limits at which giving up history showed no gain. A key is the limit's dataset, with the
+    /// GUID of the pool's root in place of the pool's name. Those of 0.2.0 have the name, which may be
+    /// another host's, so they match no limit.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) stalls: BTreeMap<String, Stall>,
+    /// The limits that are short and in doubt, by the same key and the command that found them so.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) space_doubts: BTreeMap<String, Time>,
     /// The limits for which history has been given up of late, by their dataset.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) given_up: BTreeMap<String, GivenUp>,
 }
 
-/// A step that freed far less than ZFS promised.
+/// The last step that freed far less than ZFS promised.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Stall {
     pub(crate) at: Time,
     pub(crate) promised: u64,
     pub(crate) freed: u64,
+    /// How many such steps there have been.
+    #[serde(default)]
+    pub(crate) steps: u32,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -36,5 +44,6 @@ impl SpaceMemory {
     /// Forgets what was last touched at a time that `is_recent` rejects.
     pub(crate) fn forget_old(&mut self, is_recent: impl Fn(Time) -> bool) {
         self.stalls.retain(|_, stall| is_recent(stall.at));
+        self.space_doubts.retain(|_, since| is_recent(*since));
     }
 }

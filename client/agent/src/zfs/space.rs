@@ -9,8 +9,8 @@ use super::{
     runner::Zfs,
 };
 
-const COLUMNS: &str =
-    "name,used,available,quota,refquota,usedbydataset,usedbysnapshots,usedbyrefreservation";
+const COLUMNS: &str = "name,used,available,referenced,quota,refquota,reservation,usedbydataset,\
+                       usedbysnapshots,usedbyrefreservation,usedbychildren,receive_resume_token";
 /// The property `checkpoint` cannot tell: it is blank until something has been freed under one.
 const CHECKPOINT: &str = "feature@zpool_checkpoint";
 
@@ -20,11 +20,16 @@ pub(crate) struct Usage {
     /// By itself and all below it.
     pub(crate) used: u64,
     pub(crate) available: u64,
+    pub(crate) referenced: u64,
     pub(crate) quota: u64,
     pub(crate) refquota: u64,
+    pub(crate) reservation: u64,
     pub(crate) by_live_data: u64,
     pub(crate) by_snapshots: u64,
-    pub(crate) by_reservation: u64,
+    pub(crate) by_refreservation: u64,
+    /// It includes children that no listing shows, such as that of an unfinished receive.
+    pub(crate) by_children: u64,
+    pub(crate) has_resume_token: bool,
 }
 
 /// A pool's space at one moment.
@@ -35,7 +40,7 @@ pub(crate) struct PoolSpace {
     pub(crate) freeing: u64,
     /// What is in use on the disks. It follows a destroy some seconds late.
     pub(crate) allocated: u64,
-    /// Under a checkpoint, destroying frees nothing.
+    /// Under a checkpoint, destroying gives the pool nothing back.
     pub(crate) has_checkpoint: bool,
 }
 
@@ -67,6 +72,15 @@ impl Zfs<'_> {
         })
     }
 
+    /// The GUID of a pool's root, which tells it from other pools of its name.
+    pub(crate) async fn root_guid(&self, pool: &str) -> Result<u64, ZfsError> {
+        let fixed = ["list", "-Hp", "-o", "name,guid"];
+        let text = self.run(&fixed, &[pool]).await?.whole()?;
+        let guid = text.trim_end().split_once('\t');
+        let guid = guid.and_then(|(_, guid)| guid.parse().ok());
+        guid.ok_or_else(|| unreadable(&text))
+    }
+
     async fn usage(&self, pool: &str) -> Result<BTreeMap<Dataset, Usage>, ZfsError> {
         let fixed = ["list", "-rHp", "-t", "filesystem,volume", "-o", COLUMNS];
         let text = self.run(&fixed, &[pool]).await?.whole()?;
@@ -83,19 +97,19 @@ fn read_line(line: &str) -> Option<(Dataset, Usage)> {
     let mut cells = line.split('\t');
     let dataset = cells.next()?.parse().ok()?;
     let mut number = || cells.next()?.parse().ok();
-    let used = number()?;
-    let available = number()?;
-    // A volume has no quotas.
-    let quota = number().unwrap_or(0);
-    let refquota = number().unwrap_or(0);
     let usage = Usage {
-        used,
-        available,
-        quota,
-        refquota,
+        used: number()?,
+        available: number()?,
+        referenced: number()?,
+        // A volume has no quotas.
+        quota: number().unwrap_or(0),
+        refquota: number().unwrap_or(0),
+        reservation: number()?,
         by_live_data: number()?,
         by_snapshots: number()?,
-        by_reservation: number()?,
+        by_refreservation: number()?,
+        by_children: number()?,
+        has_resume_token: cells.next()? != "-",
     };
     Some((dataset, usage))
 }

@@ -1,10 +1,10 @@
 //! The free-space target: the minimum always survives, with room nothing extra goes, and short of
-//! it the oldest goes, as much as it takes.
+//! it the oldest goes, as much as it takes. No dataset gives in place of another.
 
 use super::{
     rules::{Moment, unselected},
     view::{View, has},
-    wait::Restraint,
+    wait::{Progress, Restraint},
 };
 use crate::simulation::{
     observed::Observed,
@@ -53,6 +53,9 @@ impl<'a> Space<'a> {
         }
         let was_full = self.free(&self.pass.before) == 0;
         tally.count_if(has_given_up && was_full, "space: completely full");
+        if has_given_up {
+            self.check_all_took_their_turn()?;
+        }
         if !self.is_undisturbed() {
             return Ok(());
         }
@@ -86,8 +89,14 @@ impl<'a> Space<'a> {
         }
     }
 
+    /// A dataset that would free under a hundredth of the shortfall is spared.
+    fn trifle(&self) -> u64 {
+        NEXT_TO_NOTHING.max(self.wanted(&self.terms) / 100)
+    }
+
+    /// A quota gains under one all the same.
     fn has_checkpoint(&self) -> bool {
-        self.pass.before.pool_of(self.limit).checkpoint.is_some()
+        self.limit == TANK && self.pass.before.pool_of(self.limit).checkpoint.is_some()
     }
 
     /// Whether nothing but space stood in the pass's way.
@@ -130,6 +139,18 @@ impl<'a> Space<'a> {
         Ok(())
     }
 
+    fn check_all_took_their_turn(&self) -> Result<(), String> {
+        for view in &self.donors {
+            let is_absent = view.is_in_doubt() || view.progress() == Progress::NotDecided;
+            ensure!(
+                !is_absent || view.after().would_free(|_| true) == 0,
+                "it gave up history while {} could not take its turn",
+                view.name()
+            );
+        }
+        Ok(())
+    }
+
     /// What would be free if the pass had pruned, and given up only what is older than `first_kept`.
     fn free_without_giving_up_from(&self, first_kept: &Version) -> u64 {
         let mut free = self.free(&self.pass.before);
@@ -145,19 +166,25 @@ impl<'a> Space<'a> {
 
     /// What a dataset could still give up after the pass.
     fn expendable_left(&self, view: &View<'a>) -> Vec<&'a Version> {
-        if view.may_be_in_doubt() {
-            return Vec::new();
-        }
         let mut left = beyond_minimum(view, &self.terms, view.cautious_moment());
-        left.retain(|it| view.after().has(it) && !it.is_being_sent);
+        left.retain(|it| view.after().has(it));
         left.retain(|it| !view.may_be_guarded(it) && !view.is_too_young(it));
         left
     }
 
     fn check_shortage(&self, tally: &mut Tally) -> Result<(), String> {
         let report = &self.pass.report;
-        // It has run out of tries, and the next pass goes on.
-        if report.has_warned("free-space-short") {
+        let is_sending = |view: &&View| view.after().snapshots().any(|it| it.is_being_sent);
+        if self
+            .donors
+            .iter()
+            .any(|view| view.may_be_in_doubt() || is_sending(view))
+        {
+            ensure!(
+                report.has_warned("free-space-short") || report.has_refused("space"),
+                "it holds back, and nothing says so"
+            );
+            tally.count("space: it may hold back");
             return Ok(());
         }
         ensure!(
@@ -171,7 +198,7 @@ impl<'a> Space<'a> {
         for view in &self.donors {
             let left = self.expendable_left(view);
             ensure!(
-                view.after().would_free(|it| has(&left, it)) < NEXT_TO_NOTHING,
+                view.after().would_free(|it| has(&left, it)) < self.trifle(),
                 "it is short of space, and has not gone down to the minimum in {}",
                 view.name()
             );
@@ -183,13 +210,11 @@ impl<'a> Space<'a> {
     fn check_oldest_went_first(&self) -> Result<(), String> {
         let given_up = self.donors.iter().flat_map(|view| view.given_up());
         let newest = given_up.max_by_key(|it| age_rank(it)).unwrap();
-        // Datasets that would free under a hundredth of the shortfall are spared.
-        let negligible = NEXT_TO_NOTHING.max(self.wanted(&self.terms) / 100);
         for view in &self.donors {
             let mut older = self.expendable_left(view);
             older.retain(|version| age_rank(version) < age_rank(newest));
             ensure!(
-                view.after().would_free(|it| has(&older, it)) < negligible,
+                view.after().would_free(|it| has(&older, it)) < self.trifle(),
                 "it gave up {}, and left the older {}",
                 newest.name,
                 view.name_of(older[0])

@@ -46,9 +46,12 @@ impl Dataset {
 }
 
 impl Storage {
-    /// By a dataset and all below it.
+    /// By a dataset and all below it. A pool's root also counts what is still being freed.
     pub fn used(&self, top: DatasetId) -> u64 {
         let mut used = self.datasets[top].bytes();
+        if self.pool_of(top).root == top {
+            used += self.pool_of(top).freeing;
+        }
         for (id, dataset) in self.datasets.iter().enumerate() {
             if dataset.parent == Some(top) {
                 used += self.used(id);
@@ -60,7 +63,7 @@ impl Storage {
     /// What is taken on the disks of a dataset's pool.
     pub fn allocated(&self, dataset: DatasetId) -> u64 {
         let pool = self.pool_of(dataset);
-        self.used(pool.root) + pool.freeing + pool.checkpoint.unwrap_or(0)
+        self.used(pool.root) + pool.checkpoint.unwrap_or(0)
     }
 
     pub fn available(&self, dataset: DatasetId) -> u64 {

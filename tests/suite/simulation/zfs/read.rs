@@ -40,12 +40,14 @@ pub fn get(storage: &Storage, arguments: &Arguments, shell: &mut Shell) {
     }
 }
 
-pub fn get_of_pool(storage: &Storage, arguments: &Arguments, shell: &mut Shell) {
+/// A pool that frees slowly gets on with that between two looks.
+pub fn get_of_pool(storage: &mut Storage, arguments: &Arguments, shell: &mut Shell) {
     arguments.allow_only("Hpo");
     for &name in &arguments.operands[1..] {
         let Some(root) = shell.open(storage, name) else {
             continue;
         };
+        storage.pool_of_mut(root).freeing /= 2;
         let pool = storage.pool_of(root);
         for property in arguments.operands[0].split(',') {
             let value = match property {
@@ -192,9 +194,10 @@ fn property_of_dataset(storage: &Storage, id: DatasetId, name: &str) -> String {
         "used" => storage.used(id).to_string(),
         "available" => storage.available(id).to_string(),
         "quota" => dataset.quota.unwrap_or(0).to_string(),
-        "usedbydataset" => dataset.live_bytes().to_string(),
+        "usedbychildren" => (storage.used(id) - dataset.bytes()).to_string(),
+        "referenced" | "usedbydataset" => dataset.live_bytes().to_string(),
         "usedbysnapshots" => (dataset.bytes() - dataset.live_bytes()).to_string(),
-        "refquota" | "usedbyrefreservation" => "0".into(),
+        "refquota" | "reservation" | "usedbyrefreservation" => "0".into(),
         "snapshots_changed" | "coppice:policy" => "-".into(),
         _ => panic!("the model of zfs lacks the property {name} of a dataset"),
     }

@@ -1,21 +1,32 @@
 //! A dataset that has a free-space target, and whose ordinary pruning was not refused.
 
-use std::cell::RefCell;
+use std::{cell::RefCell, collections::BTreeMap};
 
-use super::limit::Room;
+use coppice_policy::Kind;
+
 use crate::{
-    failure::Failure,
     free_space::{FreeSpace, SpaceTarget},
     pass::{
         asker::Asker,
         assignment::Assignment,
         context::Pass,
+        lister::Listed,
         long_wait::{self, Subject},
         policy_change::{self, Standing},
+        problem::Refusal,
+        report::Condemned,
     },
     state::{Acceptance, PolicyId, Record},
-    zfs::Target,
+    zfs::{Dataset, Target},
 };
+
+/// A dataset whose answer the host has checked.
+pub(in crate::pass) struct Pruning<'p, 'a> {
+    pub(in crate::pass) listed: &'p Listed<'a>,
+    pub(in crate::pass) policy: PolicyId,
+    pub(in crate::pass) standing: Standing,
+    pub(in crate::pass) result: Result<&'p [Condemned<'a>], &'p Refusal>,
+}
 
 pub(in crate::pass) struct Donor<'a> {
     pub(super) assignment: &'a Assignment<'a>,
@@ -28,71 +39,92 @@ pub(in crate::pass) struct Donor<'a> {
     pub(super) minimum: PolicyId,
     /// How the minimum and the target stand to the last accepted ones.
     pub(super) standing: Standing,
-    /// The snapshots that this pass has tried to destroy, or in a dry run pretends to have.
-    pub(super) tried: RefCell<Vec<Target>>,
+    /// The last accepted target, if there was one.
+    accepted: Option<FreeSpace>,
+    /// By GUID, the snapshots that this pass has tried to destroy, or in a dry run pretends to have.
+    tried: RefCell<BTreeMap<u64, Target>>,
 }
 
-/// What the ordinary pruning of a dataset came to.
-pub(in crate::pass) struct Pruned {
-    pub(in crate::pass) policy: PolicyId,
-    pub(in crate::pass) old_policy: Option<PolicyId>,
-    /// Only the snapshots, since a bookmark shares its snapshot's GUID.
-    pub(in crate::pass) condemned: Vec<Target>,
+/// Whose word counts while a change of the minimum or the target waits.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Terms {
+    /// Only what both the old and the new allow.
+    Accepted,
+    /// The new, to say what will go when the wait ends.
+    Proposed,
+}
+
+/// Gives the dataset as a donor, if it has a target and was not refused.
+///
+/// The minimum and the target are reviewed in every pass, so that a change waits from when it is
+/// made, and not from when space runs short.
+pub(in crate::pass) async fn enlist<'a>(
+    pass: &Pass<'_>,
+    asker: &Asker<'_>,
+    pruning: Pruning<'_, 'a>,
+    record: &mut Record,
+) -> Option<Donor<'a>> {
+    let assignment = pruning.listed.assignment;
+    let condemned = pruning.result.ok()?;
+    let Some(target) = &assignment.job.space else {
+        record.space = None;
+        return None;
+    };
+    let minimum = match asker.look_up_once(&target.minimum).await {
+        Ok(minimum) => minimum,
+        Err(failure) => {
+            pass.reporter.problem(Some(assignment.place()), failure);
+            return None;
+        }
+    };
+    let free = target.free.to_string();
+    let terms = pass.memory.borrow_mut().add_target(&minimum, &free);
+    let acceptance = record.space.get_or_insert_with(Acceptance::of_no_target);
+    let standing = policy_change::review(pass, assignment.job, acceptance, &terms);
+    let mut accepted = Some(target.free);
+    match &standing {
+        Standing::Unchanged => {}
+        Standing::Due { .. } => policy_change::accept(acceptance, &terms),
+        Standing::Waiting { old, .. } => {
+            let memory = pass.memory.borrow();
+            let stored = memory.policies.get(old);
+            accepted = stored.and_then(|stored| stored.free_space.parse().ok());
+        }
+    }
+    long_wait::forget_if_accepted(pass, assignment, Subject::Target, &standing);
+    pass.roll.borrow_mut().tick_off(&assignment.dataset);
+
+    let donor = Donor {
+        assignment,
+        target,
+        policy: pruning.policy,
+        old_policy: match pruning.standing {
+            Standing::Waiting { old, .. } => Some(old),
+            _ => None,
+        },
+        minimum,
+        standing,
+        accepted,
+        tried: RefCell::default(),
+    };
+    for each in condemned {
+        donor.note_tried(&each.order.target);
+    }
+    Some(donor)
 }
 
 impl<'a> Donor<'a> {
-    /// Reviews the minimum and the target in every pass, so that a change waits from when it is
-    /// made, and not from when space runs short.
-    pub(in crate::pass) async fn review(
-        pass: &Pass<'_>,
-        asker: &Asker<'_>,
-        assignment: &'a Assignment<'a>,
-        pruned: Pruned,
-        record: &mut Record,
-    ) -> Result<Option<Self>, Failure> {
-        let Some(target) = &assignment.job.space else {
-            return Ok(None);
-        };
-        let minimum = asker.look_up_once(&target.minimum).await?;
-        let terms = pass
-            .memory
-            .borrow_mut()
-            .add_target(&minimum, &target.free.to_string());
-        let acceptance = record.space.get_or_insert_with(Acceptance::of_no_target);
-        let standing = policy_change::review(pass, assignment.job, acceptance, &terms);
-        if let Standing::Due { .. } = standing {
-            policy_change::accept(acceptance, &terms);
-        }
-        long_wait::forget_if_accepted(pass, assignment, Subject::Target, &standing);
-        Ok(Some(Self {
-            assignment,
-            target,
-            policy: pruned.policy,
-            old_policy: pruned.old_policy,
-            minimum,
-            standing,
-            tried: RefCell::new(pruned.condemned),
-        }))
+    pub(super) fn dataset(&self) -> &'a Dataset {
+        &self.assignment.dataset
     }
 
-    /// The bytes that it wants free at a limit.
-    pub(super) fn wants(&self, room: Room) -> u64 {
-        self.target.free.bytes_of(room.size)
-    }
-
-    /// While a change waits, that is the less of the old target and the new.
-    pub(super) fn may_want(&self, pass: &Pass, room: Room) -> u64 {
-        let Standing::Waiting { old, .. } = &self.standing else {
-            return self.wants(room);
-        };
-        let memory = pass.memory.borrow();
-        match memory
-            .policies
-            .get(old)
-            .map(|stored| stored.free_space.parse::<FreeSpace>())
-        {
-            Some(Ok(old_target)) => self.wants(room).min(old_target.bytes_of(room.size)),
-            _ => 0,
+    /// The bytes that it wants free under a limit of some size.
+    pub(super) fn wants(&self, size: u64, terms: Terms) -> u64 {
+        let proposed = self.target.free.bytes_of(size);
+        let accepted = self.accepted.map_or(0, |free| free.bytes_of(size));
+        match terms {
+            Terms::Accepted => proposed.min(accepted),
+            Terms::Proposed => proposed,
         }
     }
 
@@ -100,11 +132,17 @@ impl<'a> Donor<'a> {
         self.assignment.job.dry_run
     }
 
+    pub(super) fn note_tried(&self, target: &Target) {
+        // A bookmark shares its snapshot's GUID.
+        if target.kind() == Kind::Snapshot {
+            self.tried
+                .borrow_mut()
+                .insert(target.guid(), target.clone());
+        }
+    }
+
     pub(super) fn has_tried(&self, guid: u64) -> bool {
-        self.tried
-            .borrow()
-            .iter()
-            .any(|target| target.guid() == guid)
+        self.tried.borrow().contains_key(&guid)
     }
 
     pub(super) fn pretends_gone(&self, guid: u64) -> bool {
@@ -114,7 +152,7 @@ impl<'a> Donor<'a> {
     /// What still exists only because this is a dry run.
     pub(super) fn pretended(&self) -> Vec<Target> {
         if self.is_dry_run() {
-            self.tried.borrow().clone()
+            self.tried.borrow().values().cloned().collect()
         } else {
             Vec::new()
         }

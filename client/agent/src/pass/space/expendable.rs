@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use chrono::{DateTime, NaiveDate, Utc};
 
-use super::donor::Donor;
+use super::donor::{Donor, Terms};
 use crate::{
     pass::{
         asker::Asker,
@@ -24,6 +24,13 @@ pub(super) struct Expendable {
     pub(super) createtxg: u64,
 }
 
+impl Expendable {
+    /// Sorts the oldest first, across the datasets of a pool.
+    pub(super) fn age_rank(&self) -> (DateTime<Utc>, u64) {
+        (self.creation, self.createtxg)
+    }
+}
+
 /// What one dataset has to give.
 #[derive(Default)]
 pub(super) struct Offer {
@@ -35,25 +42,17 @@ pub(super) struct Offer {
     pub(super) digest: String,
 }
 
-/// Whose word counts while a change of the minimum or the target waits.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Terms {
-    /// Only what both the old and the new allow.
-    Accepted,
-    /// The new, to say what will go when the wait ends.
-    Proposed,
-}
-
 /// Takes a fresh listing whose peers are all known. The minimum's answer passes the same veto as any.
+/// Gives `None` if the server's policies are no longer those that this pass has reviewed.
 pub(super) async fn find(
     pass: &Pass<'_>,
     asker: &Asker<'_>,
     donor: &Donor<'_>,
     mut listing: Listing,
     terms: Terms,
-) -> Result<Offer, Problem> {
+) -> Result<Option<Offer>, Problem> {
     if !narrow_to_what_the_policy_keeps(pass, asker, donor, &mut listing).await? {
-        return Ok(Offer::default());
+        return Ok(None);
     }
     let minimum = &donor.target.minimum;
     let response = asker
@@ -61,12 +60,14 @@ pub(super) async fn find(
         .await??;
     // A named minimum may have changed since this pass reviewed it, and must wait its turn.
     if asker.identify(minimum, &response).await != donor.minimum {
-        return Ok(Offer::default());
+        return Ok(None);
     }
     let mut versions = judged::pair_up(&listing, minimum, &response)?;
     if let (Standing::Waiting { old, .. }, Terms::Accepted) = (&donor.standing, terms) {
-        let by_old = asker.opinion_of(old, &listing).await?;
-        policy_change::keep_while_waiting(&mut versions, by_old.as_deref());
+        let Some(by_old) = asker.opinion_of(old, &listing).await? else {
+            return Ok(None);
+        };
+        policy_change::keep_while_waiting(&mut versions, Some(&by_old));
     }
 
     let now = pass.clock.now();
@@ -82,7 +83,7 @@ pub(super) async fn find(
         }
     }
     veto::check(&versions, minimum, job.min_age, now)?;
-    offer(&versions, &response.rest.policy_digest, now)
+    offer(&versions, &response.rest.policy_digest, now).map(Some)
 }
 
 /// Leaves only the versions that the job's policy answers for and keeps. Others must neither be given
@@ -145,9 +146,7 @@ fn offer(versions: &[Judged], digest: &str, now: DateTime<Utc>) -> Result<Offer,
             createtxg: version.row.createtxg,
         });
     }
-    offer
-        .expendable
-        .sort_by_key(|each| (each.creation, each.createtxg));
+    offer.expendable.sort_by_key(Expendable::age_rank);
     for version in versions
         .iter()
         .filter(|each| each.row.is_snapshot() && !each.goes())

@@ -1,25 +1,32 @@
 //! The last part of a pass: where free space is below a job's target, it gives up history that the
 //! policy keeps and the minimum does not.
+//!
+//! `capacity` reads the pool's figures, and `need` says who is short. `sources` asks what each dataset
+//! may give, and `plan` picks the least that is enough. `relief` takes that in steps, `gain` judges
+//! each, and `doubt` decides what follows from one that did not help.
 
+mod capacity;
 mod donor;
-mod enlist;
+mod doubt;
 mod expendable;
-mod limit;
+mod gain;
+mod need;
 mod plan;
 mod relief;
+mod sources;
 mod step;
 mod tally;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
-use self::relief::{Relief, failed};
-pub(super) use self::{
-    donor::Donor,
-    enlist::{Pruning, enlist},
+pub(super) use self::donor::{Donor, Pruning, enlist};
+use self::{
+    capacity::Capacity,
+    doubt::{Doubts, Halt, failed},
+    relief::Relief,
 };
-use super::{
-    asker::Asker, context::Pass, policy_change::Standing, problem::Problem, reaper::Reaper,
-};
+use super::{asker::Asker, context::Pass, problem::Problem, reaper::Reaper};
+use crate::zfs::{Dataset, Target, Zfs, ZfsError};
 
 /// A limit that is refused does not keep the others from being relieved.
 pub(super) async fn run<'a>(
@@ -31,7 +38,7 @@ pub(super) async fn run<'a>(
     // Real jobs cannot count on what a dry run only pretends, so the two are planned apart.
     let mut groups: BTreeMap<(&str, bool), Vec<&Donor>> = BTreeMap::new();
     for donor in donors {
-        let key = (donor.assignment.dataset.pool(), donor.is_dry_run());
+        let key = (donor.dataset().pool(), donor.is_dry_run());
         groups.entry(key).or_default().push(donor);
     }
     for ((pool, _), donors) in groups {
@@ -52,63 +59,46 @@ async fn relieve_pool<'a>(
     asker: &Asker<'a>,
     reaper: &mut Reaper<'a>,
 ) -> Result<(), Problem> {
-    let space = &mut pass.zfs.space(pool).await.map_err(failed)?;
-    for limit in &limit::limits(space, donors.iter().map(|donor| &donor.assignment.dataset)) {
-        let mut under_it = donors.to_vec();
-        under_it.retain(|donor| donor.assignment.dataset.is_within(limit));
-        if under_it
-            .iter()
-            .any(|donor| donor.assignment.job.accept_policy && !donor.is_dry_run())
-        {
-            pass.memory.borrow_mut().space.stalls.remove(limit.as_str());
+    let root_guid = pass.zfs.root_guid(pool).await.map_err(failed)?;
+    let capacity = &mut measure(pass.zfs, pool, donors).await.map_err(failed)?;
+    let mut limits: BTreeMap<Dataset, Vec<&Donor>> = BTreeMap::new();
+    for &donor in donors {
+        for limit in capacity.limits_over(donor.dataset()) {
+            limits.entry(limit.clone()).or_default().push(donor);
         }
+    }
+    // The inner ones come first, since what must go for their sake helps the outer ones too.
+    for (limit, donors) in limits.iter().rev() {
+        if pass.stop.is_cancelled() || reaper.has_given_up(pool) {
+            break;
+        }
+        let doubts = Doubts::new(pass, root_guid, limit, donors[0].is_dry_run());
         let mut relief = Relief {
             pass,
             asker,
             reaper,
             limit,
-            space,
+            donors,
+            capacity,
+            doubts,
         };
-        match relieve_limit(&mut relief, &under_it).await {
-            Err(Problem::Refused(refusal)) => pass.reporter.problem(None, refusal),
-            other => other?,
+        let result = relief.relieve().await;
+        relief.doubts.report(result)?;
+        // What keeps it from listing the snapshots that wait has been reported already.
+        if let Err(Halt::Problem(failure @ Problem::Failed(_))) = relief.announce().await {
+            return Err(failure);
         }
     }
     Ok(())
 }
 
-/// Jobs may have different targets. All give until the lowest is reached, and so on upwards.
-async fn relieve_limit<'a>(
-    relief: &mut Relief<'_, 'a>,
-    donors: &[&'a Donor<'a>],
-) -> Result<(), Problem> {
-    let pass = relief.pass;
-    let room = relief.room(donors).await?;
-    let targets: BTreeSet<u64> = donors
-        .iter()
-        .map(|donor| donor.may_want(pass, room))
-        .collect();
-    for target in targets.into_iter().filter(|&target| target > room.free) {
-        let is_quota = relief.limit.as_str() != relief.limit.pool();
-        if is_quota && target >= room.size {
-            let message = "its quota is no larger than the free-space target, so it gives up nothing for that. \
-                           State the target as a percentage";
-            pass.reporter
-                .warn(Some(relief.limit), "free-space-short", message.to_owned());
-            break;
-        }
-        let mut givers = donors.to_vec();
-        givers.retain(|donor| donor.may_want(pass, room) >= target);
-        relief.reach(target, &givers, donors).await?;
+/// A dry run counts what its ordinary pruning would have freed.
+async fn measure(zfs: Zfs<'_>, pool: &str, donors: &[&Donor<'_>]) -> Result<Capacity, ZfsError> {
+    let mut capacity = Capacity::new(zfs.space(pool).await?);
+    for donor in donors {
+        let pretended = donor.pretended();
+        let targets: Vec<&Target> = pretended.iter().collect();
+        capacity.pretend_freed(donor.dataset(), zfs.estimate(&targets).await?);
     }
-
-    let mut waiting = donors.to_vec();
-    waiting.retain(|donor| matches!(donor.standing, Standing::Waiting { .. }));
-    if let Some(proposed) = waiting.iter().map(|donor| donor.wants(room)).max() {
-        let free = relief.room(donors).await?.free;
-        if free < proposed {
-            relief.announce(proposed - free, &waiting).await?;
-        }
-    }
-    Ok(())
+    Ok(capacity)
 }

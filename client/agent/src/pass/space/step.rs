@@ -1,4 +1,4 @@
-//! Turns one step of a plan into orders, each with its reason.
+//! Turns a piece of a plan into orders, each with its reason.
 
 use std::collections::BTreeSet;
 
@@ -6,10 +6,7 @@ use chrono::NaiveDate;
 use coppice_proto::v1::{Reason, ReasonKind, Verdict, VersionKind};
 use coppice_text::counted;
 
-use super::{
-    expendable::Expendable,
-    plan::{Share, Source},
-};
+use super::{expendable::Expendable, plan::Piece};
 use crate::{
     free_space::describe_bytes,
     pass::{
@@ -19,16 +16,14 @@ use crate::{
     zfs::Dataset,
 };
 
-/// The snapshots that a source gives up between two steps.
 pub(super) fn condemn<'s>(
-    source: &Source<'s>,
-    from: Share,
-    to: Share,
+    piece: &Piece<'_, 's>,
     limit: &Dataset,
     shortfall: u64,
 ) -> Vec<Condemned<'s>> {
-    let going = &source.offer.expendable[from.count..to.count];
-    let expected = to.bytes.saturating_sub(from.bytes);
+    let source = piece.source;
+    let going = piece.snapshots();
+    let expected = piece.helpful;
     let company = match going.len() {
         0 | 1 => String::new(),
         count => format!(
@@ -72,15 +67,14 @@ fn verdict(name: &str) -> Verdict {
 
 /// Notes what is about to go. Writing a minimum was the consent, so the brake must not miss these
 /// days in the next pass.
-pub(super) fn note_given_up(pass: &Pass, source: &Source, from: Share, to: Share) {
-    let going = &source.offer.expendable[from.count..to.count];
-    if going.is_empty() {
-        return;
+pub(super) fn note_given_up(pass: &Pass, piece: &Piece) {
+    let source = piece.source;
+    let going = piece.snapshots();
+    for each in going {
+        source.donor.note_tried(&each.order.target);
     }
-    let targets = going.iter().map(|each| each.order.target.clone());
-    source.donor.tried.borrow_mut().extend(targets);
 
-    let staying = days(&source.offer.expendable[to.count..]);
+    let staying = days(&source.offer.expendable[piece.range.end..]);
     let is_lost =
         |day: &&NaiveDate| !staying.contains(day) && !source.offer.safe_days.contains(day);
     let lost = days(going).iter().filter(is_lost).count() as u32;

@@ -1,0 +1,239 @@
+//! Reads a pool's figures: how much room a dataset has, and under which limit.
+//!
+//! A *limit* is a place where space runs out and snapshots count: the pool's root, or a dataset with
+//! a `quota`. A dataset's `available` shows only the nearest, or a `refquota` that is nearer still.
+
+use std::{cmp::Reverse, collections::BTreeMap};
+
+use crate::{
+    free_space::describe_bytes,
+    zfs::{Dataset, PoolSpace, Usage},
+};
+
+#[derive(Clone)]
+pub(super) struct Capacity {
+    pub(super) space: PoolSpace,
+    /// What the pool has left. `None` if every dataset meets a limit of its own before that.
+    pool_room: Option<u64>,
+}
+
+/// Something that takes space.
+pub(super) struct User<'c> {
+    pub(super) dataset: &'c Dataset,
+    pub(super) what: &'static str,
+    pub(super) bytes: u64,
+}
+
+pub(super) const UNUSED_RESERVATION: &str = "the reservation of";
+
+pub(super) fn is_root(dataset: &Dataset) -> bool {
+    dataset.as_str() == dataset.pool()
+}
+
+fn left_by_quota(usage: &Usage) -> Option<u64> {
+    (usage.quota > 0).then(|| usage.quota.saturating_sub(usage.used))
+}
+
+/// Whether `available` is what the `refquota` leaves, which no snapshot counts against.
+fn is_at_refquota(usage: &Usage) -> bool {
+    usage.refquota > 0 && usage.available >= usage.refquota.saturating_sub(usage.referenced)
+}
+
+fn unused_reservation(usage: &Usage) -> u64 {
+    usage.reservation.saturating_sub(usage.used)
+}
+
+impl Capacity {
+    pub(super) fn new(space: PoolSpace) -> Self {
+        let mut capacity = Self {
+            space,
+            pool_room: None,
+        };
+        let mut datasets = capacity.space.datasets.keys();
+        capacity.pool_room = datasets.find_map(|each| capacity.pool_room_seen_from(each));
+        capacity
+    }
+
+    /// The root tells, unless it has a `refquota`. Then another dataset's `available` must.
+    fn pool_room_seen_from(&self, dataset: &Dataset) -> Option<u64> {
+        let own = self.space.datasets.get(dataset)?;
+        if is_at_refquota(own) {
+            return None;
+        }
+        let mut room = own.available.saturating_sub(own.by_refreservation);
+        for (_, usage) in self.lineage(dataset).filter(|(name, _)| !is_root(name)) {
+            if left_by_quota(usage).is_some_and(|left| left <= room) {
+                return None;
+            }
+            room = room.saturating_sub(unused_reservation(usage));
+        }
+        Some(room)
+    }
+
+    /// A dataset and those above it, the nearest first.
+    fn lineage(&self, dataset: &Dataset) -> impl Iterator<Item = (&Dataset, &Usage)> {
+        let names = dataset.lineage();
+        names.filter_map(|name| self.space.datasets.get_key_value(name))
+    }
+
+    pub(super) fn limits_over(&self, dataset: &Dataset) -> impl Iterator<Item = &Dataset> {
+        self.lineage(dataset)
+            .filter(|(name, usage)| is_root(name) || usage.quota > 0)
+            .map(|(name, _)| name)
+    }
+
+    /// The datasets with a `reservation` between a dataset and a limit, the nearest first.
+    pub(super) fn reservations_over(
+        &self,
+        dataset: &Dataset,
+        limit: &Dataset,
+    ) -> impl Iterator<Item = (&Dataset, &Usage)> {
+        self.lineage(dataset)
+            .take_while(move |(name, _)| *name != limit)
+            .filter(|(_, usage)| usage.reservation > 0)
+    }
+
+    /// What a limit has left, beside what is reserved under it.
+    pub(super) fn room(&self, limit: &Dataset) -> Option<u64> {
+        let by_quota = left_by_quota(self.space.datasets.get(limit)?);
+        if is_root(limit) {
+            self.pool_room.or(by_quota)
+        } else {
+            by_quota
+        }
+    }
+
+    /// What a percentage is of. A quota counts as no larger than what it lies in.
+    pub(super) fn size(&self, limit: &Dataset) -> Option<u64> {
+        let size_of = |name: &Dataset| {
+            let used = self.space.datasets.get(name)?.used;
+            Some(used.saturating_add(self.room(name)?))
+        };
+        self.limits_over(limit).filter_map(size_of).min()
+    }
+
+    /// What is on its way back. A quota is credited at once, so only the pool has any.
+    pub(super) fn freeing(&self, limit: &Dataset) -> u64 {
+        if is_root(limit) {
+            self.space.freeing
+        } else {
+            0
+        }
+    }
+
+    /// A dataset's `available`, or more where something nearer than `limit` holds that down.
+    pub(super) fn available(&self, dataset: &Dataset, limit: &Dataset) -> Option<u64> {
+        let own = self.space.datasets.get(dataset)?;
+        let mut room = self.room(limit)?.saturating_add(own.by_refreservation);
+        for (_, usage) in self.reservations_over(dataset, limit) {
+            room = room.saturating_add(unused_reservation(usage));
+        }
+        Some(own.available.max(room))
+    }
+
+    /// The nearest of a dataset and those above it whose `available` answers to `limit`, and not to
+    /// a `refquota` or to a quota further in. Only such a one can be short there.
+    pub(super) fn witness(&self, dataset: &Dataset, limit: &Dataset) -> Option<&Dataset> {
+        let mut witness = None;
+        for (name, usage) in self.lineage(dataset) {
+            let by_limit = self
+                .available(name, limit)?
+                .saturating_sub(usage.by_refreservation);
+            if name != limit && left_by_quota(usage).is_some_and(|left| left < by_limit) {
+                witness = None;
+            } else if witness.is_none() && !is_at_refquota(usage) {
+                witness = Some(name);
+            }
+            if name == limit {
+                break;
+            }
+        }
+        witness
+    }
+
+    /// A checkpoint keeps the pool from gaining, but not a quota that is nearer than the pool's end.
+    pub(super) fn is_held_by_checkpoint(&self, limit: &Dataset) -> bool {
+        let by_quota = self.space.datasets.get(limit).and_then(left_by_quota);
+        let is_nearer = by_quota.is_some_and(|left| left <= self.pool_room.unwrap_or(u64::MAX));
+        self.space.has_checkpoint && !is_nearer
+    }
+
+    /// For a dry run: counts bytes of a dataset's snapshots as freed.
+    pub(super) fn pretend_freed(&mut self, dataset: &Dataset, mut bytes: u64) {
+        if let Some(own) = self.space.datasets.get_mut(dataset) {
+            own.by_snapshots = own.by_snapshots.saturating_sub(bytes);
+        }
+        for name in dataset.lineage() {
+            let Some(usage) = self.space.datasets.get_mut(name) else {
+                continue;
+            };
+            if name != dataset.as_str() {
+                usage.by_children = usage.by_children.saturating_sub(bytes);
+            }
+            let beyond_reservation = usage.used.saturating_sub(usage.reservation);
+            usage.used = usage.used.saturating_sub(bytes);
+            if name != dataset.pool() {
+                bytes = bytes.min(beyond_reservation);
+            }
+        }
+        self.pool_room = self.pool_room.map(|room| room.saturating_add(bytes));
+    }
+
+    /// All that takes space under a limit.
+    pub(super) fn users(&self, limit: &Dataset) -> Vec<User<'_>> {
+        let mut under_it: Vec<(&Dataset, &Usage)> = self.space.datasets.iter().collect();
+        under_it.retain(|(name, _)| name.is_within(limit));
+        let mut by_listed_children: BTreeMap<&str, u64> = BTreeMap::new();
+        for (name, usage) in &under_it {
+            if let Some(parent) = name.lineage().nth(1) {
+                let sum = by_listed_children.entry(parent).or_default();
+                *sum = sum.saturating_add(usage.used.max(usage.reservation));
+            }
+        }
+
+        let mut users = Vec::new();
+        for (dataset, usage) in under_it {
+            const RECEIVE: &str = "an unfinished receive into";
+            let mut add = |what, bytes| {
+                users.push(User {
+                    dataset,
+                    what,
+                    bytes,
+                })
+            };
+            let listed = by_listed_children.get(dataset.as_str()).unwrap_or(&0);
+            let unlisted = usage.by_children.saturating_sub(*listed);
+            // A first receive writes to the dataset itself, and a later one to an unlisted child.
+            if usage.has_resume_token && unlisted == 0 {
+                add(RECEIVE, usage.by_live_data);
+            } else {
+                add("the live data of", usage.by_live_data);
+            }
+            if is_root(dataset) && !usage.has_resume_token {
+                add("the metadata and pending frees of", unlisted);
+            } else {
+                add(RECEIVE, unlisted);
+            }
+            add("the snapshots of", usage.by_snapshots);
+            add("the refreservation of", usage.by_refreservation);
+            if dataset != limit {
+                add(UNUSED_RESERVATION, unused_reservation(usage));
+            }
+        }
+        users.retain(|user| user.bytes > 0);
+        users
+    }
+
+    /// The largest users under a limit, for a person.
+    pub(super) fn describe_users(&self, limit: &Dataset) -> String {
+        const SHOWN: usize = 4;
+        let mut users = self.users(limit);
+        users.sort_by_key(|user| Reverse(user.bytes));
+        let describe = |user: &User| {
+            let bytes = describe_bytes(user.bytes);
+            format!("{} {} ({bytes})", user.what, user.dataset)
+        };
+        let described: Vec<String> = users.iter().take(SHOWN).map(describe).collect();
+        described.join(", ")
+    }
+}

@@ -1,0 +1,111 @@
+//! Who is short under one limit, and whose history can help.
+
+use std::collections::BTreeSet;
+
+use super::{
+    capacity::Capacity,
+    donor::{Donor, Terms},
+};
+use crate::{free_space::describe_bytes, zfs::Dataset};
+
+/// A dataset that has less available than its job wants.
+#[derive(Clone)]
+pub(super) struct Need<'n> {
+    pub(super) limit: &'n Dataset,
+    pub(super) dataset: Dataset,
+    pub(super) wanted: u64,
+    /// The size of the limit.
+    pub(super) size: u64,
+}
+
+/// The needs in the order in which to meet them: all jobs give until the lowest target is reached.
+///
+/// Of the datasets that share a target and a reservation, the worst off stands for all.
+pub(super) fn find<'n>(
+    capacity: &Capacity,
+    limit: &'n Dataset,
+    donors: &[&Donor],
+    terms: Terms,
+) -> Vec<Need<'n>> {
+    let Some(size) = capacity.size(limit) else {
+        return Vec::new();
+    };
+    let mut short = Vec::new();
+    for donor in donors {
+        let wanted = donor.wants(size, terms);
+        let lacks = |dataset| {
+            capacity
+                .available(dataset, limit)
+                .filter(|&has| has < wanted)
+        };
+        if lacks(donor.dataset()).is_some()
+            && let Some(witness) = capacity.witness(donor.dataset(), limit)
+            && let Some(available) = lacks(witness)
+        {
+            short.push((wanted, available, witness));
+        }
+    }
+    short.sort();
+    let mut seen = BTreeSet::new();
+    let mut needs = Vec::new();
+    for (wanted, _, dataset) in short {
+        let reserved = capacity.reservations_over(dataset, limit).next();
+        if seen.insert((wanted, reserved.map(|(name, _)| name))) {
+            needs.push(Need {
+                limit,
+                dataset: dataset.clone(),
+                wanted,
+                size,
+            });
+        }
+    }
+    needs
+}
+
+impl Need<'_> {
+    /// What it lacks, counting what is still being freed. `None` once it lacks nothing, or some
+    /// other limit is nearer.
+    pub(super) fn shortfall(&self, capacity: &Capacity) -> Option<u64> {
+        if capacity.witness(&self.dataset, self.limit) != Some(&self.dataset) {
+            return None;
+        }
+        let available = capacity.available(&self.dataset, self.limit)?;
+        let free = available.saturating_add(capacity.freeing(self.limit));
+        (free < self.wanted).then(|| self.wanted - free)
+    }
+
+    /// The reservations that keep for themselves what `giver` frees, each with the most that it lets
+    /// through. One that the needy dataset shares is no obstacle.
+    pub(super) fn obstacles<'c>(
+        &self,
+        capacity: &'c Capacity,
+        giver: &Dataset,
+    ) -> Vec<(&'c Dataset, u64)> {
+        capacity
+            .reservations_over(giver, self.limit)
+            .filter(|(name, _)| !self.dataset.is_within(name))
+            .map(|(name, usage)| (name, usage.used.saturating_sub(usage.reservation)))
+            .collect()
+    }
+
+    /// Whether giving up snapshots of a dataset could free anything for this need.
+    pub(super) fn could_be_helped_by(&self, capacity: &Capacity, giver: &Dataset) -> bool {
+        let usage = capacity.space.datasets.get(giver);
+        giver.is_within(self.limit)
+            && usage.is_some_and(|usage| usage.by_snapshots > 0)
+            && self
+                .obstacles(capacity, giver)
+                .iter()
+                .all(|&(_, most)| most > 0)
+    }
+
+    pub(super) fn describe(&self, capacity: &Capacity) -> String {
+        let available = capacity.available(&self.dataset, self.limit).unwrap_or(0);
+        format!(
+            "{} has {} free, and should have {}",
+            self.limit,
+            describe_bytes(available),
+            describe_bytes(self.wanted)
+        )
+    }
+}

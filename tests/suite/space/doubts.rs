@@ -1,0 +1,150 @@
+//! Steps that show no gain, and what follows from them.
+
+use std::fs;
+
+use regex::{Captures, Regex};
+use serde_json::Value;
+
+use super::{MIB, count, prune, stand_in_with};
+use crate::support::{DAY, HOUR, Pool, Ran, Run};
+
+/// Moves every time in the host's memory so many seconds into the past.
+pub(super) fn age_memory(pool: &Pool, seconds: i64) {
+    let stored = fs::read_to_string(pool.path("state/memory.json")).unwrap();
+    let memory = serde_json::from_str::<Value>(&stored).unwrap()["memory"].to_string();
+    let time = Regex::new(r":(\d{13})\b").unwrap();
+    let aged = time.replace_all(&memory, |found: &Captures| {
+        format!(":{}", found[1].parse::<i64>().unwrap() - seconds * 1000)
+    });
+    let mut checksum = flate2::Crc::new();
+    checksum.update(aged.as_bytes());
+    let checksum = checksum.sum();
+    let file = format!(r#"{{"version":1,"checksum":{checksum},"memory":{aged}}}"#);
+    pool.write("state/memory.json", &file);
+}
+
+/// 32 of its 40 snapshots should meet the target of `pass`, and none frees anything.
+fn deduplicated() -> Pool {
+    let pool = stand_in_with(40);
+    pool.zfs(&format!("set standin:available={} tank", 10 * MIB));
+    pool
+}
+
+fn pass(pool: &Pool, flags: &str) -> Ran {
+    prune(
+        pool,
+        &format!("--free-space 330M --minimum-policy latest1 {flags}"),
+    )
+}
+
+#[test]
+fn steps_with_no_gain_are_three_sixteenths_of_the_shortfall_at_most() {
+    let pool = deduplicated();
+    pass(&pool, "")
+        .exits(3)
+        .complains("The next pass tries again")
+        .prints("2 destroyed");
+    pass(&pool, "")
+        .exits(3)
+        .complains("It tries again from")
+        .prints("2 destroyed");
+    pass(&pool, "").exits(3).prints("0 destroyed");
+    age_memory(&pool, DAY);
+    pass(&pool, "").exits(3).prints("2 destroyed");
+    age_memory(&pool, 30 * DAY);
+    pass(&pool, "")
+        .exits(3)
+        .complains("No more goes until you run once with --retry-free-space");
+    assert_eq!(count(&pool), 34);
+}
+
+#[test]
+fn a_step_that_something_else_has_spoilt_is_a_warning_and_the_next_pass_goes_on() {
+    let pool = stand_in_with(10);
+    pool.create("tank/b", 1);
+    // The pool loses as much as the step frees, and another dataset grows.
+    pool.before_each_call(&format!(
+        "case \"$*\" in program*) rm \"$POOL/hook\"; zfs set standin:size={} tank; zfs set standin:bytes={MIB} tank/b;; esac",
+        190 * MIB
+    ));
+    let pass = || prune(&pool, "--free-space 115M --minimum-policy latest1").exits(0);
+    pass()
+        .complains("The next pass tries again")
+        .prints("1 destroyed");
+    pass().prints("2 destroyed");
+    let memory = fs::read_to_string(pool.path("state/memory.json")).unwrap();
+    assert!(
+        !memory.contains("stalls") && !memory.contains("spaceDoubts"),
+        "{memory}"
+    );
+}
+
+#[test]
+fn a_step_that_could_not_be_measured_counts_as_one_with_no_gain() {
+    let pool = deduplicated();
+    pool.before_each_call(
+        "case \"$*\" in program*) touch stepped;; *usedbysnapshots*) if rm stepped 2>/dev/null; then exit 1; fi;; esac",
+    );
+    pass(&pool, "").exits(1).prints("2 destroyed");
+    pass(&pool, "").exits(1).prints("2 destroyed");
+    pass(&pool, "").exits(3).prints("0 destroyed");
+}
+
+#[test]
+fn a_stall_is_kept_by_the_guid_of_its_pool() {
+    let (stalled, healthy) = (deduplicated(), stand_in_with(40));
+    let mut store = healthy.store();
+    store.datasets.get_mut("tank").unwrap().guid = 2;
+    store.save().unwrap();
+    let shared = format!("--state-dir {}", stalled.path("state").display());
+    pass(&stalled, "").exits(3);
+    pass(&stalled, "").exits(3);
+    pass(&healthy, &shared).exits(0).prints("23 destroyed");
+    pass(&stalled, "").exits(3).prints("0 destroyed");
+}
+
+#[test]
+fn trying_again_accepts_no_policy_and_accepting_a_policy_does_not_try_again() {
+    let pool = deduplicated();
+    let pass = |policy: &str, flags: &str| {
+        let job = "name: j, datasets: tank/a, all_snapshots: true, policy_change_delay: 1d, free_space: 330M, minimum_policy: latest1";
+        let config = format!("jobs: [{{{job}, policy: {policy}}}]");
+        pool.agent(&format!("--once {flags}"), &config)
+            .run()
+            .exits(3)
+    };
+    pass("latest40", "");
+    pass("latest40", "");
+    pass("latest40", "--accept-policy");
+    assert_eq!(count(&pool), 36);
+    pass("latest20", "--retry-free-space").complains("policy-change-waiting");
+    assert_eq!(count(&pool), 34);
+}
+
+#[test]
+fn a_dry_run_neither_counts_as_a_try_nor_clears_one() {
+    let pool = deduplicated();
+    pass(&pool, "").exits(3);
+    pass(&pool, "--dry-run")
+        .exits(0)
+        .prints("32 would be destroyed");
+    pass(&pool, "").exits(3).prints("2 destroyed");
+    pass(&pool, "--dry-run --retry-free-space").exits(0);
+    pass(&pool, "").exits(3).prints("0 destroyed");
+    pass(&pool, "--retry-free-space")
+        .exits(3)
+        .prints("2 destroyed");
+}
+
+#[test]
+fn freeing_that_never_drains_is_reported_and_turns_red() {
+    let pool = stand_in_with(10);
+    pool.zfs(&format!("set standin:freeing={} tank", 50 * MIB));
+    let pass = || prune(&pool, "--free-space 120M --minimum-policy latest1");
+    pass()
+        .exits(0)
+        .complains("the 50.0 MiB that it is freeing do not shrink");
+    age_memory(&pool, HOUR);
+    pass().exits(3).complains("do not shrink");
+    assert_eq!(count(&pool), 10);
+}
