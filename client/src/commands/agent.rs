@@ -23,9 +23,12 @@ pub(super) struct Args {
     /// Release the brake of every job, for this one pass
     #[arg(long, requires = "once")]
     allow_mass_destroy: bool,
-    /// End the wait of every policy that has changed, and try again to free space where that has stalled
+    /// End the wait of every policy that has changed
     #[arg(long, requires = "once")]
     accept_policy: bool,
+    /// Try again where giving up history for free space has shown no gain
+    #[arg(long, requires = "once")]
+    retry_free_space: bool,
     /// After each pass, write the metrics here, for node_exporter's textfile collector
     #[arg(long, value_name = "FILE")]
     metrics_file: Option<PathBuf>,
@@ -63,6 +66,9 @@ impl Args {
         for job in &mut config.settings.jobs {
             job.dry_run |= self.dry_run;
             job.accept_policy |= self.accept_policy;
+            if let Some(target) = &mut job.space {
+                target.retry = self.retry_free_space;
+            }
             if self.allow_mass_destroy {
                 job.brake = None;
             }

@@ -89,7 +89,7 @@ struct SafetyArgs {
     /// For so long after the policy changes, destroy only what the old one would destroy too
     #[arg(long, value_name = "DURATION", default_value = "0s", value_parser = parse_duration)]
     policy_change_delay: Duration,
-    /// End the wait of a policy that has changed, and try again to free space where that has stalled
+    /// End the wait of a policy that has changed
     #[arg(long)]
     accept_policy: bool,
     /// Release the brake, and allow most of a dataset's history to go
