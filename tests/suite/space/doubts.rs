@@ -148,3 +148,13 @@ fn freeing_that_never_drains_is_reported_and_turns_red() {
     pass().exits(3).complains("do not shrink");
     assert_eq!(count(&pool), 10);
 }
+
+#[test]
+fn a_step_that_a_send_holds_up_in_part_is_measured_too() {
+    let pool = deduplicated();
+    let _sending = pool.start_sending("tank/a@auto_000000");
+    for _ in 0..4 {
+        pass(&pool, "").exits(3).complains("that ZFS promised");
+    }
+    assert_eq!(count(&pool), 38);
+}

@@ -33,8 +33,8 @@ fn target(pool: &Pool, limit: &str, more: i64) -> String {
     )
 }
 
-fn four_snapshots(pool: &Pool, options: &str) {
-    pool.zfs(&format!("create {options} small/a"));
+fn four_snapshots(pool: &Pool) {
+    pool.zfs("create small/a");
     for number in 1..=4 {
         snapshot_with_data(pool, &format!("small/a@s{number}"), 5 - number);
     }
@@ -106,11 +106,14 @@ fn real_zfs_two_snapshots_that_free_space_only_together_go_together() {
 #[ignore = "needs the ZFS guest"]
 fn real_zfs_a_quota_on_a_roomy_pool_costs_only_its_own_datasets() {
     let pool = real_pool("");
-    pool.zfs("create -o refquota=5M small/other");
+    pool.zfs("create small/other");
     snapshot_with_data(&pool, "small/other@s1", 9);
     pool.shell("rm /small/other/data").exits(0);
     snapshot_with_data(&pool, "small/other@s2", 8);
-    four_snapshots(&pool, "-o quota=20M");
+    four_snapshots(&pool);
+    // Writes are slow near a limit, so these come last.
+    pool.shell("zfs set quota=20M small/a; zfs set refquota=5M small/other")
+        .exits(0);
     pool.coppice(
         "prune small -r --prefix s --policy latest9 --minimum-policy latest1 --free-space 20M",
     )
@@ -135,7 +138,7 @@ fn real_zfs_a_quota_on_a_roomy_pool_costs_only_its_own_datasets() {
 #[ignore = "needs the ZFS guest"]
 fn real_zfs_under_a_checkpoint_nothing_is_given_up() {
     let pool = real_pool("");
-    four_snapshots(&pool, "");
+    four_snapshots(&pool);
     pool.shell("zpool checkpoint small").exits(0);
     let prune = target(&pool, "small", 6);
     pool.coppice(&prune)
@@ -152,7 +155,8 @@ fn real_zfs_under_a_checkpoint_nothing_is_given_up() {
 #[ignore = "needs the ZFS guest"]
 fn real_zfs_deduplicated_data_costs_one_step_in_each_of_two_passes_and_then_none() {
     let pool = real_pool("-O dedup=on");
-    four_snapshots(&pool, "");
+    four_snapshots(&pool);
+    pool.zfs("create -u -o reservation=64M small/other");
     let prune = target(&pool, "small", 10);
     for left in ["@s2 @s3 @s4", "@s3 @s4", "@s3 @s4"] {
         pool.coppice(&prune).run().complains("that ZFS promised");
@@ -168,7 +172,7 @@ fn real_zfs_deduplicated_data_costs_one_step_in_each_of_two_passes_and_then_none
 #[ignore = "needs the ZFS guest"]
 fn real_zfs_a_pool_that_is_completely_full_reaches_its_target_and_records_that() {
     let pool = real_pool("");
-    four_snapshots(&pool, "");
+    four_snapshots(&pool);
     pool.shell("cat /dev/zero >/small/fill || true; zpool sync small; cat /dev/zero >>/small/fill || true; ! mkdir /small/x").exits(0);
     pool.coppice("prune small -r --prefix s --policy latest9 --minimum-policy latest1 --free-space 2M --state-dir /small/state")
         .run()
@@ -250,9 +254,11 @@ fn real_zfs_a_far_quota_does_not_answer_for_the_pool() {
 #[ignore = "needs the ZFS guest"]
 fn real_zfs_history_goes_only_as_far_as_a_reservation_lets_it_help() {
     let pool = real_pool("");
-    pool.shell("zfs create -o reservation=64M small/thick; zfs create -o reservation=7M small/edge; zfs create small/thin")
+    pool.shell("zfs create small/thick; zfs create small/edge; zfs create small/thin")
         .exits(0);
     history(&pool, "2M", 4, "small/thick small/edge small/thin");
+    pool.shell("zfs set reservation=64M small/thick; zfs set reservation=7M small/edge")
+        .exits(0);
     // The first snapshot of small/edge brings it down to its reservation.
     let prune = target(&pool, "small", 6);
     let planned = pool
@@ -276,12 +282,11 @@ fn real_zfs_history_goes_only_as_far_as_a_reservation_lets_it_help() {
 #[ignore = "needs the ZFS guest"]
 fn real_zfs_a_target_beyond_the_pool_or_a_trifle_of_the_shortage_costs_no_history() {
     let pool = real_pool("");
-    pool.shell(
-        "zfs create -o refreservation=150M small/vm; zfs create small/docs; zfs create small/big",
-    )
-    .exits(0);
+    pool.shell("zfs create small/docs; zfs create small/big")
+        .exits(0);
     history(&pool, "256K", 3, "small/docs");
     history(&pool, "4M", 2, "small/big");
+    pool.zfs("create -u -o refreservation=150M small/vm");
     let prune = "prune small -r --prefix s --policy latest9 --minimum-policy latest1 --free-space";
     pool.coppice(&format!("{prune} 50G"))
         .run()
@@ -341,12 +346,14 @@ fn real_zfs_a_receive_or_a_new_volume_during_a_step_does_not_stop_it() {
 fn real_zfs_freeing_is_no_room_under_a_quota_and_is_reported_if_it_does_not_drain() {
     const FREES: &str = "/sys/module/zfs/parameters/zfs_free_bpobj_enabled";
     let pool = real_pool("");
-    pool.shell("zfs create -o quota=20M small/a; zfs create small/other")
+    pool.shell("zfs create small/a; zfs create small/other")
         .exits(0);
     history(&pool, "2M", 4, "small/a");
     history(&pool, "16M", 1, "small/other");
-    pool.shell(&format!("echo 0 >{FREES}; zfs destroy small/other@s1"))
-        .exits(0);
+    pool.shell(&format!(
+        "zfs set quota=20M small/a; echo 0 >{FREES}; zfs destroy small/other@s1"
+    ))
+    .exits(0);
     let for_quota = pool.coppice(&target(&pool, "small/a", 3)).run();
     let for_pool = pool.coppice(&target(&pool, "small", 3)).run();
     pool.shell(&format!("echo 1 >{FREES}")).exits(0);
@@ -372,9 +379,24 @@ fn real_zfs_an_interrupted_receive_is_named_as_what_takes_the_space() {
 #[ignore = "needs the ZFS guest"]
 fn real_zfs_a_quota_is_relieved_under_a_checkpoint() {
     let pool = real_pool("");
-    pool.zfs("create -o quota=20M small/a");
+    pool.zfs("create small/a");
     history(&pool, "2M", 4, "small/a");
-    pool.shell("zpool checkpoint small").exits(0);
+    pool.shell("zfs set quota=20M small/a; zpool checkpoint small")
+        .exits(0);
     pool.coppice(&target(&pool, "small/a", 3)).run().exits(0);
     assert_eq!(pool.versions("small/a"), "@s3 @s4");
+}
+
+#[test]
+#[ignore = "needs the ZFS guest"]
+fn real_zfs_a_checkpoint_that_holds_most_of_the_pool_does_not_pass_for_a_small_pool() {
+    let pool = real_pool("");
+    pool.shell(
+        "head -c 16M /dev/zero >/small/f; zpool sync small; zpool checkpoint small; rm /small/f",
+    )
+    .exits(0);
+    pool.coppice(&target(&pool, "small", 8))
+        .run()
+        .exits(3)
+        .complains("zpool checkpoint -d");
 }

@@ -148,3 +148,15 @@ fn a_snapshot_that_is_being_sent_keeps_its_turn() {
     drop(sending);
     pass().prints("2 destroyed");
 }
+
+#[test]
+fn a_snapshot_that_could_not_go_for_a_quota_keeps_its_turn_for_the_pool() {
+    let pool = stand_in_with(10);
+    pool.zfs(&format!("set standin:quota={} tank/a", 199 * MIB));
+    pool.create("tank/b", 1);
+    let _sending = pool.start_sending("tank/a@auto_000000");
+    prune(&pool, "--free-space 105M --minimum-policy latest1")
+        .exits(0)
+        .complains("tank has");
+    assert_eq!(count(&pool), 10);
+}

@@ -3,12 +3,7 @@
 //! A *limit* is a place where space runs out and snapshots count: the pool's root, or a dataset with
 //! a `quota`. A dataset's `available` shows only the nearest, or a `refquota` that is nearer still.
 
-use std::{cmp::Reverse, collections::BTreeMap};
-
-use crate::{
-    free_space::describe_bytes,
-    zfs::{Dataset, PoolSpace, Usage},
-};
+use crate::zfs::{Dataset, PoolSpace, Usage};
 
 #[derive(Clone)]
 pub(super) struct Capacity {
@@ -16,15 +11,6 @@ pub(super) struct Capacity {
     /// What the pool has left. `None` if every dataset meets a limit of its own before that.
     pool_room: Option<u64>,
 }
-
-/// Something that takes space.
-pub(super) struct User<'c> {
-    pub(super) dataset: &'c Dataset,
-    pub(super) what: &'static str,
-    pub(super) bytes: u64,
-}
-
-pub(super) const UNUSED_RESERVATION: &str = "the reservation of";
 
 pub(super) fn is_root(dataset: &Dataset) -> bool {
     dataset.as_str() == dataset.pool()
@@ -39,7 +25,7 @@ fn is_at_refquota(usage: &Usage) -> bool {
     usage.refquota > 0 && usage.available >= usage.refquota.saturating_sub(usage.referenced)
 }
 
-fn unused_reservation(usage: &Usage) -> u64 {
+pub(super) fn unused_reservation(usage: &Usage) -> u64 {
     usage.reservation.saturating_sub(usage.used)
 }
 
@@ -177,63 +163,5 @@ impl Capacity {
             }
         }
         self.pool_room = self.pool_room.map(|room| room.saturating_add(bytes));
-    }
-
-    /// All that takes space under a limit.
-    pub(super) fn users(&self, limit: &Dataset) -> Vec<User<'_>> {
-        let mut under_it: Vec<(&Dataset, &Usage)> = self.space.datasets.iter().collect();
-        under_it.retain(|(name, _)| name.is_within(limit));
-        let mut by_listed_children: BTreeMap<&str, u64> = BTreeMap::new();
-        for (name, usage) in &under_it {
-            if let Some(parent) = name.lineage().nth(1) {
-                let sum = by_listed_children.entry(parent).or_default();
-                *sum = sum.saturating_add(usage.used.max(usage.reservation));
-            }
-        }
-
-        let mut users = Vec::new();
-        for (dataset, usage) in under_it {
-            const RECEIVE: &str = "an unfinished receive into";
-            let mut add = |what, bytes| {
-                users.push(User {
-                    dataset,
-                    what,
-                    bytes,
-                })
-            };
-            let listed = by_listed_children.get(dataset.as_str()).unwrap_or(&0);
-            let unlisted = usage.by_children.saturating_sub(*listed);
-            // A first receive writes to the dataset itself, and a later one to an unlisted child.
-            if usage.has_resume_token && unlisted == 0 {
-                add(RECEIVE, usage.by_live_data);
-            } else {
-                add("the live data of", usage.by_live_data);
-            }
-            if is_root(dataset) && !usage.has_resume_token {
-                add("the metadata and pending frees of", unlisted);
-            } else {
-                add(RECEIVE, unlisted);
-            }
-            add("the snapshots of", usage.by_snapshots);
-            add("the refreservation of", usage.by_refreservation);
-            if dataset != limit {
-                add(UNUSED_RESERVATION, unused_reservation(usage));
-            }
-        }
-        users.retain(|user| user.bytes > 0);
-        users
-    }
-
-    /// The largest users under a limit, for a person.
-    pub(super) fn describe_users(&self, limit: &Dataset) -> String {
-        const SHOWN: usize = 4;
-        let mut users = self.users(limit);
-        users.sort_by_key(|user| Reverse(user.bytes));
-        let describe = |user: &User| {
-            let bytes = describe_bytes(user.bytes);
-            format!("{} {} ({bytes})", user.what, user.dataset)
-        };
-        let described: Vec<String> = users.iter().take(SHOWN).map(describe).collect();
-        described.join(", ")
     }
 }

@@ -41,8 +41,8 @@ pub(in crate::pass) struct Donor<'a> {
     pub(super) standing: Standing,
     /// The last accepted target, if there was one.
     accepted: Option<FreeSpace>,
-    /// By GUID, the snapshots that this pass has tried to destroy, or in a dry run pretends to have.
-    tried: RefCell<BTreeMap<u64, Target>>,
+    /// By GUID, the snapshots that a dry run pretends to have destroyed.
+    pretended: RefCell<BTreeMap<u64, Target>>,
 }
 
 /// Whose word counts while a change of the minimum or the target waits.
@@ -105,10 +105,10 @@ pub(in crate::pass) async fn enlist<'a>(
         minimum,
         standing,
         accepted,
-        tried: RefCell::default(),
+        pretended: RefCell::default(),
     };
     for each in condemned {
-        donor.note_tried(&each.order.target);
+        donor.note_going(&each.order.target);
     }
     Some(donor)
 }
@@ -132,29 +132,20 @@ impl<'a> Donor<'a> {
         self.assignment.job.dry_run
     }
 
-    pub(super) fn note_tried(&self, target: &Target) {
+    pub(super) fn note_going(&self, target: &Target) {
         // A bookmark shares its snapshot's GUID.
-        if target.kind() == Kind::Snapshot {
-            self.tried
-                .borrow_mut()
-                .insert(target.guid(), target.clone());
+        if self.is_dry_run() && target.kind() == Kind::Snapshot {
+            let mut pretended = self.pretended.borrow_mut();
+            pretended.insert(target.guid(), target.clone());
         }
     }
 
-    pub(super) fn has_tried(&self, guid: u64) -> bool {
-        self.tried.borrow().contains_key(&guid)
-    }
-
     pub(super) fn pretends_gone(&self, guid: u64) -> bool {
-        self.is_dry_run() && self.has_tried(guid)
+        self.pretended.borrow().contains_key(&guid)
     }
 
     /// What still exists only because this is a dry run.
     pub(super) fn pretended(&self) -> Vec<Target> {
-        if self.is_dry_run() {
-            self.tried.borrow().values().cloned().collect()
-        } else {
-            Vec::new()
-        }
+        self.pretended.borrow().values().cloned().collect()
     }
 }

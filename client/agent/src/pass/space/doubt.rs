@@ -8,7 +8,7 @@ use crate::{
     free_space::describe_bytes,
     pass::{
         context::Pass,
-        problem::{Check, Problem, Refusal},
+        problem::{Check, Refusal},
     },
     state::{Time, checksum, space::Stall},
     zfs::{Dataset, ZfsError},
@@ -22,27 +22,23 @@ const WAITS: [Duration; 2] = [Duration::ZERO, HOUR.saturating_mul(24)];
 /// Room that comes and goes must not renew the tries each time.
 const STALL_MATTERS_FOR: Duration = HOUR.saturating_mul(7 * 24);
 
-/// Why the work at a limit ends for this pass.
+/// Why the work at a limit ends for this pass. A text completes "tank is short, but".
 pub(super) enum Halt {
     /// It may clear by itself, so it is a warning until it has lasted.
     Doubt(String),
-    Problem(Problem),
-}
-
-impl Halt {
-    pub(super) fn refusal(message: String) -> Self {
-        Self::Problem(Refusal::new(Check::Space, message).into())
-    }
+    Refusal(String),
+    /// It ends the work on the pool too.
+    Failure(Failure),
 }
 
 impl From<ZfsError> for Halt {
     fn from(error: ZfsError) -> Self {
-        Self::Problem(failed(error))
+        Self::Failure(failed(error))
     }
 }
 
-pub(super) fn failed(error: ZfsError) -> Problem {
-    Failure::failed(format!("cannot prune to the free-space target: {error}")).into()
+pub(super) fn failed(error: ZfsError) -> Failure {
+    Failure::failed(format!("cannot prune to the free-space target: {error}"))
 }
 
 /// What the host remembers of one limit. A dry run changes none of it.
@@ -100,7 +96,7 @@ impl<'d> Doubts<'d> {
     }
 
     /// Fails unless it is time for another try.
-    pub(super) fn check_stall(&mut self, figures: &str) -> Result<(), Halt> {
+    pub(super) fn check_stall(&mut self) -> Result<(), Halt> {
         let Some(mut stall) = self.stall else {
             return Ok(());
         };
@@ -109,7 +105,7 @@ impl<'d> Doubts<'d> {
         self.store(self.stall);
         match wait_after(&stall) {
             Some(wait) if waited >= wait => Ok(()),
-            _ => Err(Halt::refusal(describe(figures, &stall))),
+            _ => Err(Halt::Refusal(describe(&stall))),
         }
     }
 
@@ -123,14 +119,14 @@ impl<'d> Doubts<'d> {
         self.store(self.stall);
     }
 
-    pub(super) fn fail_step(&mut self, figures: &str, promised: u64, gain: &Gain) -> Halt {
-        let stall = self.next_stall(promised, gain.freed);
+    pub(super) fn fail_step(&mut self, gain: &Gain) -> Halt {
+        let stall = self.next_stall(gain.promised, gain.freed);
         self.stall = Some(stall);
         self.store(self.stall);
         if stall.steps == 1 && !gain.was_undisturbed {
-            Halt::Doubt(describe(figures, &stall))
+            Halt::Doubt(describe(&stall))
         } else {
-            Halt::refusal(describe(figures, &stall))
+            Halt::Refusal(describe(&stall))
         }
     }
 
@@ -143,24 +139,33 @@ impl<'d> Doubts<'d> {
         }
     }
 
-    /// Tells how the work at the limit ended. Gives back a failure, which ends that on the pool too.
-    pub(super) fn report(&self, result: Result<(), Halt>) -> Result<(), Problem> {
-        let reporter = &self.pass.reporter;
-        match result {
-            Ok(()) => self.forget_doubt(),
-            Err(Halt::Problem(Problem::Refused(refusal))) => reporter.problem(None, refusal),
-            Err(Halt::Problem(failure)) => return Err(failure),
-            Err(Halt::Doubt(message)) => {
-                let since = self.note_doubt();
-                if since.age(self.pass.clock.now()) < PATIENCE {
-                    reporter.warn(None, "free-space-short", message);
-                } else {
-                    let message = format!("{message}. It has been in doubt since {since}");
-                    reporter.problem(None, Refusal::new(Check::Space, message));
-                }
-            }
+    /// Warns of a doubt, or refuses if it has lasted.
+    pub(super) fn report_doubt(&self, message: String) {
+        let now = self.pass.clock.now();
+        let mut since = Time::from(now);
+        if !self.is_dry_run {
+            let doubts = &mut self.pass.memory.borrow_mut().space.space_doubts;
+            let stored = doubts.entry(self.doubt_key()).or_insert(since);
+            *stored = since.min(*stored);
+            since = *stored;
         }
-        Ok(())
+        if since.age(now) < PATIENCE {
+            self.pass.reporter.warn(None, "free-space-short", message);
+        } else {
+            self.refuse(format!("{message}. It has been in doubt since {since}"));
+        }
+    }
+
+    pub(super) fn refuse(&self, message: String) {
+        let refusal = Refusal::new(Check::Space, message);
+        self.pass.reporter.problem(None, refusal);
+    }
+
+    pub(super) fn forget_doubt(&self) {
+        if !self.is_dry_run {
+            let doubts = &mut self.pass.memory.borrow_mut().space.space_doubts;
+            doubts.remove(&self.doubt_key());
+        }
     }
 
     /// Each command has its own time, since one that has no doubt must not clear another's.
@@ -168,32 +173,13 @@ impl<'d> Doubts<'d> {
         let command = checksum(self.pass.settings.command.as_bytes());
         format!("{} {command}", self.key)
     }
-
-    fn note_doubt(&self) -> Time {
-        let doubts = &mut self.pass.memory.borrow_mut().space.space_doubts;
-        let now = Time::from(self.pass.clock.now());
-        let since = doubts
-            .get(&self.doubt_key())
-            .map_or(now, |&since| since.min(now));
-        if !self.is_dry_run {
-            doubts.insert(self.doubt_key(), since);
-        }
-        since
-    }
-
-    fn forget_doubt(&self) {
-        if !self.is_dry_run {
-            let doubts = &mut self.pass.memory.borrow_mut().space.space_doubts;
-            doubts.remove(&self.doubt_key());
-        }
-    }
 }
 
 fn wait_after(stall: &Stall) -> Option<Duration> {
     WAITS.get(stall.steps.saturating_sub(1) as usize).copied()
 }
 
-fn describe(figures: &str, stall: &Stall) -> String {
+fn describe(stall: &Stall) -> String {
     let next = match wait_after(stall) {
         Some(Duration::ZERO) => "The next pass tries again".to_owned(),
         Some(wait) => format!(
@@ -203,7 +189,7 @@ fn describe(figures: &str, stall: &Stall) -> String {
         None => "No more goes until you run once with --retry-free-space".to_owned(),
     };
     format!(
-        "{figures}, but history that was given up at {} showed a gain of only {} of the {} that ZFS \
+        "history that was given up at {} showed a gain of only {} of the {} that ZFS \
          promised. Look for deduplication, cloned blocks, or `freeing` that does not shrink. {next}",
         stall.at,
         describe_bytes(stall.freed),

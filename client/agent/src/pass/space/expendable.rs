@@ -78,7 +78,7 @@ pub(super) async fn find(
     }
     for version in &mut versions {
         let is_young = veto::age(version, now) < job.min_age;
-        if !version.row.is_snapshot() || is_young || donor.has_tried(version.row.guid) {
+        if !version.row.is_snapshot() || is_young {
             version.condemned_by = None;
         }
     }

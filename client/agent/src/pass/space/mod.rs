@@ -1,9 +1,9 @@
 //! The last part of a pass: where free space is below a job's target, it gives up history that the
 //! policy keeps and the minimum does not.
 //!
-//! `capacity` reads the pool's figures, and `need` says who is short. `sources` asks what each dataset
-//! may give, and `plan` picks the least that is enough. `relief` takes that in steps, `gain` judges
-//! each, and `doubt` decides what follows from one that did not help.
+//! `capacity` reads the pool's figures, and `need` says who is short. For each need, `relief` has
+//! `sources` ask what the datasets may give, `plan` pick the least that is enough, and `steps` carry that
+//! out. `gain` judges each step, and `doubt` decides what follows from one that did not help.
 
 mod capacity;
 mod donor;
@@ -11,11 +11,14 @@ mod doubt;
 mod expendable;
 mod gain;
 mod need;
+mod orders;
 mod plan;
 mod relief;
 mod sources;
-mod step;
+mod steps;
 mod tally;
+mod users;
+mod waiting;
 
 use std::collections::BTreeMap;
 
@@ -25,8 +28,11 @@ use self::{
     doubt::{Doubts, Halt, failed},
     relief::Relief,
 };
-use super::{asker::Asker, context::Pass, problem::Problem, reaper::Reaper};
-use crate::zfs::{Dataset, Target, Zfs, ZfsError};
+use super::{asker::Asker, context::Pass, reaper::Reaper};
+use crate::{
+    failure::Failure,
+    zfs::{Dataset, Target, Zfs, ZfsError},
+};
 
 /// A limit that is refused does not keep the others from being relieved.
 pub(super) async fn run<'a>(
@@ -45,8 +51,8 @@ pub(super) async fn run<'a>(
         if pass.stop.is_cancelled() || reaper.has_given_up(pool) {
             continue;
         }
-        if let Err(problem) = relieve_pool(pass, pool, &donors, asker, reaper).await {
-            pass.reporter.problem(None, problem);
+        if let Err(failure) = relieve_pool(pass, pool, &donors, asker, reaper).await {
+            pass.reporter.problem(None, failure);
         }
     }
     tally::tell(pass);
@@ -58,7 +64,7 @@ async fn relieve_pool<'a>(
     donors: &[&'a Donor<'a>],
     asker: &Asker<'a>,
     reaper: &mut Reaper<'a>,
-) -> Result<(), Problem> {
+) -> Result<(), Failure> {
     let root_guid = pass.zfs.root_guid(pool).await.map_err(failed)?;
     let capacity = &mut measure(pass.zfs, pool, donors).await.map_err(failed)?;
     let mut limits: BTreeMap<Dataset, Vec<&Donor>> = BTreeMap::new();
@@ -72,20 +78,30 @@ async fn relieve_pool<'a>(
         if pass.stop.is_cancelled() || reaper.has_given_up(pool) {
             break;
         }
-        let doubts = Doubts::new(pass, root_guid, limit, donors[0].is_dry_run());
+        let is_dry_run = donors.iter().any(|donor| donor.is_dry_run());
+        let doubts = Doubts::new(pass, root_guid, limit, is_dry_run);
         let mut relief = Relief {
             pass,
             asker,
             reaper,
             limit,
             donors,
+            is_dry_run,
             capacity,
             doubts,
         };
         let result = relief.relieve().await;
-        relief.doubts.report(result)?;
-        // What keeps it from listing the snapshots that wait has been reported already.
-        if let Err(Halt::Problem(failure @ Problem::Failed(_))) = relief.announce().await {
+        let Relief {
+            doubts, capacity, ..
+        } = &relief;
+        match result {
+            Ok(()) => doubts.forget_doubt(),
+            Err((need, Halt::Doubt(why))) => doubts.report_doubt(need.explain(capacity, &why)),
+            Err((need, Halt::Refusal(why))) => doubts.refuse(need.explain(capacity, &why)),
+            Err((_, Halt::Failure(failure))) => return Err(failure),
+        }
+        // Any other halt only keeps it from naming the snapshots that wait.
+        if let Err(Halt::Failure(failure)) = relief.announce().await {
             return Err(failure);
         }
     }

@@ -74,6 +74,11 @@ impl Need<'_> {
         (free < self.wanted).then(|| self.wanted - free)
     }
 
+    /// Whether not even an empty limit would meet it. A checkpoint makes a pool look smaller than it is.
+    pub(super) fn is_futile(&self, capacity: &Capacity) -> bool {
+        self.wanted >= self.size && !capacity.is_held_by_checkpoint(self.limit)
+    }
+
     /// The reservations that keep for themselves what `giver` frees, each with the most that it lets
     /// through. One that the needy dataset shares is no obstacle.
     pub(super) fn obstacles<'c>(
@@ -99,10 +104,11 @@ impl Need<'_> {
                 .all(|&(_, most)| most > 0)
     }
 
-    pub(super) fn describe(&self, capacity: &Capacity) -> String {
+    /// Tells a person of the shortage, and why it stays.
+    pub(super) fn explain(&self, capacity: &Capacity, why: &str) -> String {
         let available = capacity.available(&self.dataset, self.limit).unwrap_or(0);
         format!(
-            "{} has {} free, and should have {}",
+            "{} has {} free, and should have {}, but {why}",
             self.limit,
             describe_bytes(available),
             describe_bytes(self.wanted)

@@ -5,7 +5,6 @@
 
 use std::{
     cell::RefCell,
-    cmp::Reverse,
     collections::{BTreeSet, HashMap},
     ops::Range,
 };
@@ -16,7 +15,7 @@ use super::{
     expendable::{Expendable, Offer},
     need::Need,
 };
-use crate::zfs::{Target, Zfs, ZfsError};
+use crate::zfs::{Dataset, Target, Zfs, ZfsError};
 
 /// The snapshots of an idle dataset hold about this much, all of it metadata.
 pub(super) const NEXT_TO_NOTHING: u64 = 256 << 10;
@@ -57,7 +56,11 @@ pub(super) struct Piece<'p, 's> {
 
 pub(super) type Step<'p, 's> = Vec<Piece<'p, 's>>;
 
-impl Piece<'_, '_> {
+impl<'s> Piece<'_, 's> {
+    pub(super) fn dataset(&self) -> &'s Dataset {
+        self.source.donor.dataset()
+    }
+
     pub(super) fn snapshots(&self) -> &[Expendable] {
         &self.source.offer.expendable[self.range.clone()]
     }
@@ -199,10 +202,7 @@ async fn spare_trifles(
     for source in sources {
         by_size.push((source.share(zfs, source.offered).await?.helpful, source));
     }
-    by_size.sort_by_key(|(bytes, source)| {
-        let oldest = source.offer.expendable.first();
-        (*bytes, Reverse(oldest.map(Expendable::age_rank)))
-    });
+    by_size.sort_by_key(|(bytes, _)| *bytes);
     let mut spared = 0_u64;
     for (bytes, source) in by_size {
         spared = spared.saturating_add(bytes);

@@ -2,19 +2,17 @@
 //! newer history in place of one that is missing.
 
 use super::{
-    capacity::Capacity,
     donor::{Donor, Terms},
     doubt::Halt,
     expendable,
     need::Need,
     plan::Source,
+    relief::Relief,
 };
 use crate::{
     pass::{
-        asker::Asker,
-        context::Pass,
         job::{Job, best_jobs},
-        lister::Lister,
+        lister::{Listed, Lister},
     },
     zfs::{Dataset, batches},
 };
@@ -22,85 +20,77 @@ use crate::{
 /// The most datasets in one `zfs list`.
 const GROUP_SIZE: usize = 256;
 
-/// Lists each of `givers` afresh, if its history could help.
-pub(super) async fn gather<'a>(
-    pass: &'a Pass<'a>,
-    asker: &Asker<'a>,
-    capacity: &Capacity,
-    need: &Need<'_>,
-    givers: &[&'a Donor<'a>],
-    terms: Terms,
-) -> Result<Vec<Source<'a>>, Halt> {
-    let figures = need.describe(capacity);
-    let in_doubt = |dataset: &Dataset, why: &str| {
-        Halt::Doubt(format!(
-            "{figures}, but gives up nothing while {dataset} cannot take its turn: {why}"
-        ))
-    };
-    let mut helpful = givers.to_vec();
-    helpful.retain(|donor| need.could_be_helped_by(capacity, donor.dataset()));
-
-    let mut lister = Lister::new(pass);
-    let mut sources = Vec::new();
-    for group in batches(&helpful, GROUP_SIZE, |donor| donor.dataset().as_str().len()) {
-        let mut pending = group
-            .iter()
-            .map(|donor| donor.assignment)
-            .collect::<Vec<_>>();
-        while !pending.is_empty() && !pass.stop.is_cancelled() {
-            for listed in lister.list_some(&mut pending).await? {
-                let dataset = &listed.assignment.dataset;
-                let Some(&donor) = group.iter().find(|donor| donor.dataset() == dataset) else {
-                    continue;
-                };
-                if listed.doubt.is_some() {
-                    return Err(in_doubt(dataset, "what its replica needs is not known"));
-                }
-                match expendable::find(pass, asker, donor, listed.listing, terms).await {
-                    Ok(Some(offer)) => sources.push(Source::new(donor, offer)),
-                    Ok(None) => {
-                        return Err(in_doubt(
-                            dataset,
-                            "its policy has changed, or cannot be asked",
-                        ));
-                    }
-                    Err(problem) => {
-                        pass.reporter
-                            .problem(Some(donor.assignment.place()), problem);
-                        return Err(until_mended(&figures, dataset));
+impl<'a> Relief<'_, 'a> {
+    /// Lists each of `givers` afresh, if its history could help.
+    pub(super) async fn gather(
+        &self,
+        need: &Need<'_>,
+        givers: &[&'a Donor<'a>],
+        terms: Terms,
+    ) -> Result<Vec<Source<'a>>, Halt> {
+        let mut helpful = givers.to_vec();
+        helpful.retain(|donor| need.could_be_helped_by(self.capacity, donor.dataset()));
+        let mut lister = Lister::new(self.pass);
+        let mut sources = Vec::new();
+        for group in batches(&helpful, GROUP_SIZE, |donor| donor.dataset().as_str().len()) {
+            let mut pending: Vec<_> = group.iter().map(|donor| donor.assignment).collect();
+            while !pending.is_empty() && !self.pass.stop.is_cancelled() {
+                for listed in lister.list_some(&mut pending).await? {
+                    let is_its = |donor: &&&Donor| *donor.dataset() == listed.assignment.dataset;
+                    if let Some(donor) = group.iter().find(is_its) {
+                        sources.push(self.source(donor, listed, terms).await?);
                     }
                 }
             }
         }
+        self.check_none_dropped_out(need)?;
+        Ok(sources)
     }
-    let is_dry_run = givers.iter().any(|donor| donor.is_dry_run());
-    check_none_dropped_out(pass, capacity, need, is_dry_run)?;
-    Ok(sources)
-}
 
-/// Fails if a dataset that could help has failed or been refused in this pass.
-pub(super) fn check_none_dropped_out(
-    pass: &Pass,
-    capacity: &Capacity,
-    need: &Need,
-    is_dry_run: bool,
-) -> Result<(), Halt> {
-    let would_give = |job: &&Job| job.space.is_some() && job.dry_run == is_dry_run;
-    for dataset in capacity.space.datasets.keys() {
-        if pass.roll.borrow().has_dropped_out(dataset)
-            && need.could_be_helped_by(capacity, dataset)
-            && best_jobs(&pass.settings.jobs, dataset)
-                .iter()
-                .any(would_give)
-        {
-            return Err(until_mended(&need.describe(capacity), dataset));
+    async fn source(
+        &self,
+        donor: &'a Donor<'a>,
+        listed: Listed<'_>,
+        terms: Terms,
+    ) -> Result<Source<'a>, Halt> {
+        let dataset = donor.dataset();
+        let in_doubt = |why| {
+            Halt::Doubt(format!(
+                "it gives up nothing while {dataset} cannot take its turn: {why}"
+            ))
+        };
+        if listed.doubt.is_some() {
+            return Err(in_doubt("what its replica needs is not known"));
+        }
+        match expendable::find(self.pass, self.asker, donor, listed.listing, terms).await {
+            Ok(Some(offer)) => Ok(Source::new(donor, offer)),
+            Ok(None) => Err(in_doubt("its policy has changed, or cannot be asked")),
+            Err(problem) => {
+                let place = donor.assignment.place();
+                self.pass.reporter.problem(Some(place), problem);
+                Err(until_mended(dataset))
+            }
         }
     }
-    Ok(())
+
+    /// Fails if a dataset that could help has failed or been refused in this pass.
+    pub(super) fn check_none_dropped_out(&self, need: &Need) -> Result<(), Halt> {
+        let jobs = &self.pass.settings.jobs;
+        let would_give = |job: &&Job| job.space.is_some() && job.dry_run == self.is_dry_run;
+        for dataset in self.capacity.space.datasets.keys() {
+            if self.pass.roll.borrow().has_dropped_out(dataset)
+                && need.could_be_helped_by(self.capacity, dataset)
+                && best_jobs(jobs, dataset).iter().any(would_give)
+            {
+                return Err(until_mended(dataset));
+            }
+        }
+        Ok(())
+    }
 }
 
-fn until_mended(figures: &str, dataset: &Dataset) -> Halt {
-    Halt::refusal(format!(
-        "{figures}, but {dataset} cannot take its turn, so it gives up nothing until that is mended"
+fn until_mended(dataset: &Dataset) -> Halt {
+    Halt::Refusal(format!(
+        "{dataset} cannot take its turn, so it gives up nothing until that is mended"
     ))
 }

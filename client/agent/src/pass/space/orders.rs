@@ -71,7 +71,7 @@ pub(super) fn note_given_up(pass: &Pass, piece: &Piece) {
     let source = piece.source;
     let going = piece.snapshots();
     for each in going {
-        source.donor.note_tried(&each.order.target);
+        source.donor.note_going(&each.order.target);
     }
 
     let staying = days(&source.offer.expendable[piece.range.end..]);

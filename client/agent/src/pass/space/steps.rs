@@ -1,0 +1,105 @@
+//! Carries out a plan, and measures after each step.
+
+use std::collections::BTreeSet;
+
+use super::{
+    capacity::Capacity,
+    doubt::Halt,
+    gain::{self, Gain},
+    need::Need,
+    orders,
+    plan::{Piece, Step},
+    relief::{Relief, SECONDS_TO_WAIT},
+    tally,
+};
+
+impl<'a> Relief<'_, 'a> {
+    pub(super) async fn carry_out(
+        &mut self,
+        steps: Vec<Step<'_, 'a>>,
+        need: &Need<'_>,
+        shortfall: u64,
+    ) -> Result<(), Halt> {
+        // A snapshot that stayed may hold the blocks of the newer ones, so those stay too.
+        let mut held_up = BTreeSet::new();
+        for mut step in steps {
+            step.retain(|piece| !held_up.contains(piece.dataset()));
+            if step.is_empty() || self.still_to_free(need).is_none() {
+                continue;
+            }
+            self.check_checkpoint()?;
+            if !self.take(&step, need, shortfall).await? {
+                self.check_none_dropped_out(need)?;
+                held_up.extend(step.iter().map(Piece::dataset));
+            }
+        }
+        if held_up.is_empty() || self.still_to_free(need).is_none() {
+            return Ok(());
+        }
+        let why = "a snapshot whose turn it is could not go, and newer ones do not go in its place. \
+                   Look for a zfs send that is still running";
+        Err(Halt::Doubt(why.into()))
+    }
+
+    /// Takes one step, and fails if it shows no gain. Says whether all its snapshots went.
+    async fn take(
+        &mut self,
+        step: &[Piece<'_, 'a>],
+        need: &Need<'_>,
+        shortfall: u64,
+    ) -> Result<bool, Halt> {
+        let pass = self.pass;
+        let mut condemned = Vec::new();
+        let mut promised = 0_u64;
+        for piece in step {
+            condemned.extend(orders::condemn(piece, self.limit, shortfall));
+            orders::note_given_up(pass, piece);
+            promised = promised.saturating_add(piece.helpful);
+        }
+        let planned = condemned.len() as u64;
+        let destroyed_before = pass.reporter.totals().destroyed;
+        self.doubts.begin_step(promised);
+        let reaped = self.reaper.reap(condemned).await;
+        let destroyed = pass.reporter.totals().destroyed - destroyed_before;
+        tally::add(pass, self.limit, destroyed);
+        if destroyed == 0 {
+            self.doubts.clear_step();
+        }
+        reaped.map_err(Halt::Failure)?;
+        if self.is_dry_run {
+            for piece in step {
+                self.capacity.pretend_freed(piece.dataset(), piece.bytes);
+            }
+            return Ok(true);
+        }
+
+        let before = self.capacity.clone();
+        self.measure().await?;
+        let is_whole = destroyed == planned;
+        let gain = self
+            .await_gain(|after| gain::of(step, is_whole, need, &before, after))
+            .await?;
+        // A checkpoint that was made meanwhile explains it, and has a refusal of its own.
+        let is_explained = self.capacity.is_held_by_checkpoint(self.limit);
+        if let Some(gain) = gain.filter(|gain| !gain.is_shown && !is_explained) {
+            return Err(self.doubts.fail_step(&gain));
+        }
+        self.doubts.clear_step();
+        Ok(is_whole)
+    }
+
+    async fn await_gain(
+        &mut self,
+        gain_by: impl Fn(&Capacity) -> Option<Gain>,
+    ) -> Result<Option<Gain>, Halt> {
+        for second in 0..SECONDS_TO_WAIT {
+            // A listing is not of one moment, so a miss gets a second look.
+            let is_open = |gain: Gain| gain.may_lag || !gain.is_shown && second == 0;
+            if !gain_by(self.capacity).is_some_and(is_open) || self.pass.stop.is_cancelled() {
+                break;
+            }
+            self.measure_in_a_second().await?;
+        }
+        Ok(gain_by(self.capacity))
+    }
+}
