@@ -78,7 +78,7 @@ fn five_hundred_datasets_are_listed_once_and_share_their_batches() {
     );
     assert_eq!(
         (pool.calls("list").len(), pool.calls("program").len()),
-        (3, 2)
+        (4, 3)
     );
 }
 

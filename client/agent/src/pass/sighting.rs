@@ -72,14 +72,23 @@ async fn list_batch(
     }
 
     let datasets: Vec<&Dataset> = present.iter().map(|(each, ..)| &each.dataset).collect();
-    let listings = Pace::default().list_all(zfs, &datasets).await;
-    for ((location, token, disk), listing) in present.into_iter().zip(listings) {
-        let sighting = match listing {
-            Ok(Some(listing)) => sight(&listing, token.as_deref(), disk),
-            Ok(None) => Sighting::Unlistable("it went away while it was listed".into()),
-            Err(error) => Sighting::Unlistable(error.to_string()),
+    let mut pace = Pace::default();
+    let mut done = 0;
+    while done < datasets.len() {
+        let attempts = match pace.list_some(zfs, &datasets[done..]).await {
+            Ok(attempts) => attempts,
+            Err(error) => (done..datasets.len()).map(|_| Err(error.clone())).collect(),
         };
-        sightings.insert(location.clone(), sighting);
+        for attempt in attempts {
+            let (location, token, disk) = &present[done];
+            let sighting = match attempt {
+                Ok(Some(listing)) => sight(&listing, token.as_deref(), *disk),
+                Ok(None) => Sighting::Unlistable("it went away while it was listed".into()),
+                Err(error) => Sighting::Unlistable(error.to_string()),
+            };
+            sightings.insert((*location).clone(), sighting);
+            done += 1;
+        }
     }
 }
 

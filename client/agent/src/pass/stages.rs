@@ -4,6 +4,8 @@
 //! group and not that of the host. When a stage ends, the one before it stops, and the one after it
 //! finishes what it was handed.
 
+use std::mem;
+
 use tokio::sync::mpsc::{self, Receiver, Sender};
 
 use super::{
@@ -12,6 +14,7 @@ use super::{
     context::Pass,
     judge::Judge,
     lister::{Listed, Lister},
+    pace::MOST_ROWS,
     problem::Problem,
     reaper::Reaper,
     report::Condemned,
@@ -82,7 +85,12 @@ async fn list_pool<'a>(
                 return Ok(());
             };
             match lister.list_some(&mut pending).await {
-                Ok(listed) => room.send(listed),
+                Ok(mut listed) => {
+                    room.send(take_some(&mut listed));
+                    while !listed.is_empty() && to_judge.send(take_some(&mut listed)).await.is_ok()
+                    {
+                    }
+                }
                 Err(error) => {
                     let message = format!("giving up on the pool at {}: {error}", next.dataset);
                     pass.reporter.problem(None, Failure::failed(message));
@@ -94,6 +102,17 @@ async fn list_pool<'a>(
     Ok(())
 }
 
+/// Takes the first listings off, up to about `MOST_ROWS` versions. Large datasets can follow small ones.
+fn take_some<'a>(listed: &mut Vec<Listed<'a>>) -> Vec<Listed<'a>> {
+    let mut rows = 0;
+    let mut count = 0;
+    while count < listed.len() && rows < MOST_ROWS {
+        rows += listed[count].listing.rows.len();
+        count += 1;
+    }
+    listed.drain(..count).collect()
+}
+
 /// Leaves out the datasets that have not changed since an earlier pass, unless some version of
 /// theirs has aged out.
 async fn without_idle<'a>(
@@ -103,16 +122,23 @@ async fn without_idle<'a>(
 ) -> Result<Vec<&'a Assignment<'a>>, Problem> {
     let mut due = Vec::new();
     let mut cached = Vec::new();
+    let mut rows = 0;
     for assignment in group {
-        match lister.recall(assignment) {
-            Some(listed) => cached.push(listed),
-            None => due.push(assignment),
+        let Some(listed) = lister.recall(assignment) else {
+            due.push(assignment);
+            continue;
+        };
+        rows += listed.listing.rows.len();
+        cached.push(listed);
+        if rows >= MOST_ROWS {
+            due.extend(judge.triage(&mem::take(&mut cached)).await?);
+            rows = 0;
         }
     }
     if !cached.is_empty() {
         due.extend(judge.triage(&cached).await?);
-        due.sort_by_key(|assignment| &assignment.dataset);
     }
+    due.sort_by_key(|assignment| &assignment.dataset);
     Ok(due)
 }
 

@@ -42,6 +42,7 @@ impl Zfs<'_> {
         let (text, missing) = self.list_versions(&["-d", "1"], &present).await?;
         present.retain(|&name| !missing.iter().any(|gone| gone == name));
         let mut texts = divide_by_dataset(&text, &present)?;
+        drop(text);
         let mut listings = Vec::with_capacity(datasets.len());
         for dataset in datasets {
             // One bad line fails them all: the pin that broke it may have forged lines for any other.

@@ -1,0 +1,39 @@
+//! What a pass holds and writes grows no faster than its work. Nothing here is timed.
+
+use std::fs;
+
+use chrono::Utc;
+
+use crate::support::{Pool, Process};
+
+/// So many datasets, each with so many snapshots, `step` seconds apart.
+fn pool_of(datasets: usize, snapshots: i64, step: i64) -> Pool {
+    let pool = Pool::stand_in();
+    let mut store = pool.store();
+    let now = Utc::now().timestamp();
+    for number in 0..datasets {
+        let times = (0..snapshots).rev().map(|age| now - 60 - age * step);
+        store.fill(&format!("tank/d{number}"), times).unwrap();
+    }
+    store.save().unwrap();
+    pool
+}
+
+/// Starts the agent, and gives a figure of one of its files in /proc after its first pass.
+fn after_a_pass(pool: &Pool, keys: &str, file: &str, name: &str) -> u64 {
+    let config = format!("jobs: [{{name: j, datasets: tank<, prefix: auto_, {keys}}}]");
+    let mut agent = Process::start(&mut pool.agent("", &config));
+    assert!(agent.logs("pass ended", 1).contains(r#""result":"done""#));
+    let text = fs::read_to_string(format!("/proc/{}/{file}", agent.id())).unwrap();
+    let line = text.lines().find(|line| line.starts_with(name)).unwrap();
+    line.split_whitespace().nth(1).unwrap().parse().unwrap()
+}
+
+#[test]
+fn the_memory_that_a_pass_takes_does_not_follow_the_size_of_the_host() {
+    let [small, large] = [64, 256].map(|datasets| {
+        let pool = pool_of(datasets, 1500, 1);
+        after_a_pass(&pool, "policy: latest1500", "status", "VmHWM")
+    });
+    assert!(large < small * 3 / 2, "{small} KiB, then {large} KiB");
+}
