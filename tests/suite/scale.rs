@@ -4,7 +4,7 @@ use std::fs;
 
 use chrono::Utc;
 
-use crate::support::{Pool, Process};
+use crate::support::{DAY, Pool, Process};
 
 /// So many datasets, each with so many snapshots, `step` seconds apart.
 fn pool_of(datasets: usize, snapshots: i64, step: i64) -> Pool {
@@ -36,4 +36,14 @@ fn the_memory_that_a_pass_takes_does_not_follow_the_size_of_the_host() {
         after_a_pass(&pool, "policy: latest1500", "status", "VmHWM")
     });
     assert!(large < small * 3 / 2, "{small} KiB, then {large} KiB");
+}
+
+#[test]
+fn the_hosts_memory_is_not_written_whole_for_each_group() {
+    let pool = pool_of(6000, 2, DAY);
+    let written = after_a_pass(&pool, "policy: latest1", "io", "wchar");
+    let memory = fs::metadata(pool.path("state/memory.json")).unwrap().len();
+    let audit = fs::metadata(pool.path("state/audit.jsonl")).unwrap().len();
+    assert_eq!(pool.audit("outcome").len(), 6000);
+    assert!(written < audit + 9 * memory, "{written} for {memory}");
 }

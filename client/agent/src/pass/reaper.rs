@@ -48,6 +48,29 @@ impl<'a> Reaper<'a> {
 
     /// Takes versions of one pool. Fails if the audit log or the memory cannot be written.
     pub(super) async fn reap(&mut self, condemned: Vec<Condemned<'_>>) -> Result<(), Failure> {
+        self.reap_groups(vec![condemned]).await
+    }
+
+    /// The same for several groups, with one write of the memory for them all.
+    pub(super) async fn reap_groups(
+        &mut self,
+        groups: Vec<Vec<Condemned<'_>>>,
+    ) -> Result<(), Failure> {
+        let is_real = groups.iter().flatten().any(|each| !each.job.dry_run);
+        if is_real
+            && let Some(Records { memory, .. }) = &self.records
+            && self.pass.must_save_memory.take()
+        {
+            let saved = memory.save(&self.pass.memory.borrow());
+            saved.map_err(Failure::failed)?;
+        }
+        for group in groups {
+            self.reap_group(group).await?;
+        }
+        Ok(())
+    }
+
+    async fn reap_group(&mut self, condemned: Vec<Condemned<'_>>) -> Result<(), Failure> {
         let (dry, mut real): (Vec<_>, Vec<_>) =
             condemned.into_iter().partition(|each| each.job.dry_run);
         self.pretend(&dry).await;
@@ -75,14 +98,9 @@ impl<'a> Reaper<'a> {
         batch: &'b [Condemned<'c>],
     ) -> Result<Vec<&'b Condemned<'c>>, Failure> {
         let mut busy = Vec::new();
-        let Some(Records { audit, memory }) = &mut self.records else {
+        let Some(Records { audit, .. }) = &mut self.records else {
             return Ok(busy);
         };
-        if self.pass.must_save_memory.take() {
-            memory
-                .save(&self.pass.memory.borrow())
-                .map_err(Failure::failed)?;
-        }
         audit.intend(batch)?;
         let orders: Vec<&Order> = batch.iter().map(|each| &each.order).collect();
         let attempted = self.destroyer.destroy(&orders).await;

@@ -24,6 +24,8 @@ use crate::{failure::Failure, zfs::batches};
 
 /// The most datasets in one `zfs list`.
 const GROUP_SIZE: usize = 256;
+/// About how often the memory is written while each dataset loses a version.
+const MOST_WRITES: usize = 8;
 
 /// Gives the datasets that may go on to give up history for space: none, if a stage has failed.
 pub(super) async fn run<'a>(
@@ -45,7 +47,7 @@ pub(super) async fn run<'a>(
             let work = judge_stage(judge, listed, &to_reaper);
             while_wanted(pass, &to_reaper, work).await
         },
-        destroy_stage(reaper, condemned),
+        destroy_stage(pass, assignments.len(), reaper, condemned),
     );
     let mut donors = judge.donors.take();
     for result in [results.0, results.1, results.2] {
@@ -164,14 +166,27 @@ async fn judge_stage<'a>(
 }
 
 /// Records and destroys what was condemned. It is never cut off in the middle of a batch.
+///
+/// The memory is written whole. On a large host, groups that need that wait for each other, so that
+/// it is not written for each.
 async fn destroy_stage(
+    pass: &Pass<'_>,
+    datasets: usize,
     reaper: &mut Reaper<'_>,
     mut condemned: Receiver<Vec<Condemned<'_>>>,
 ) -> Result<(), Problem> {
+    let worth_a_write = (datasets / MOST_WRITES).saturating_sub(GROUP_SIZE);
+    let mut groups = Vec::new();
+    let mut versions = 0;
     while let Some(group) = condemned.recv().await {
-        reaper.reap(group).await?;
+        versions += group.len();
+        groups.push(group);
+        if !pass.must_save_memory.get() || versions >= worth_a_write {
+            reaper.reap_groups(mem::take(&mut groups)).await?;
+            versions = 0;
+        }
     }
-    Ok(())
+    Ok(reaper.reap_groups(groups).await?)
 }
 
 /// Runs `work` until it ends, the pass is told to stop, or the next stage has ended.
