@@ -4,7 +4,7 @@ use std::fs;
 
 use chrono::Utc;
 
-use crate::support::{DAY, Pool, Process};
+use crate::support::{DAY, Pool, Process, Run};
 
 /// So many datasets, each with so many snapshots, `step` seconds apart.
 fn pool_of(datasets: usize, snapshots: i64, step: i64) -> Pool {
@@ -19,12 +19,12 @@ fn pool_of(datasets: usize, snapshots: i64, step: i64) -> Pool {
     pool
 }
 
-/// Starts the agent, and gives a figure of one of its files in /proc after its first pass.
+/// Starts the agent, and gives a figure of one of its main thread's files in /proc after its first pass.
 fn after_a_pass(pool: &Pool, keys: &str, file: &str, name: &str) -> u64 {
     let config = format!("jobs: [{{name: j, datasets: tank<, prefix: auto_, {keys}}}]");
     let mut agent = Process::start(&mut pool.agent("", &config));
     assert!(agent.logs("pass ended", 1).contains(r#""result":"done""#));
-    let text = fs::read_to_string(format!("/proc/{}/{file}", agent.id())).unwrap();
+    let text = fs::read_to_string(format!("/proc/{0}/task/{0}/{file}", agent.id())).unwrap();
     let line = text.lines().find(|line| line.starts_with(name)).unwrap();
     line.split_whitespace().nth(1).unwrap().parse().unwrap()
 }
@@ -46,4 +46,25 @@ fn the_hosts_memory_is_not_written_whole_for_each_group() {
     let audit = fs::metadata(pool.path("state/audit.jsonl")).unwrap().len();
     assert_eq!(pool.audit("outcome").len(), 6000);
     assert!(written < audit + 9 * memory, "{written} for {memory}");
+}
+
+#[test]
+fn thousands_of_jobs_each_get_their_own_dataset() {
+    let pool = pool_of(3000, 2, 1);
+    let mut config = "jobs:\n".to_owned();
+    for number in 0..3000 {
+        let keep = 1 + number % 2;
+        config += &format!(
+            "- {{name: j{number}, datasets: tank/d{number}<, prefix: auto_, policy: latest{keep}}}\n"
+        );
+    }
+    let ran = pool.agent("--once --dry-run", &config).run().exits(0);
+    let lines = ran.stderr.lines();
+    let going: Vec<&str> = lines.filter(|it| it.contains("would destroy")).collect();
+    assert_eq!(going.len(), 1500);
+    assert!(
+        going
+            .iter()
+            .any(|it| it.contains(r#""j10""#) && it.contains("tank/d10@"))
+    );
 }

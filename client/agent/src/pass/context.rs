@@ -9,8 +9,8 @@ use chrono::{DateTime, Utc};
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    assignment::Assignment, cache::ListingCache, job::Settings, report::Event, reporter::Reporter,
-    roll::Roll,
+    assignment::Assignment, cache::ListingCache, job::Settings, job_index::JobIndex, report::Event,
+    reporter::Reporter, roll::Roll,
 };
 use crate::{
     clock::{Clock, SystemClock},
@@ -52,6 +52,7 @@ impl<'a> Surroundings<'a> {
 
 pub(super) struct Pass<'a> {
     pub(super) settings: &'a Settings,
+    pub(super) jobs: JobIndex<'a>,
     pub(super) clock: &'a dyn Clock,
     pub(super) zfs: Zfs<'a>,
     pub(super) engine: Engine<'a>,
@@ -79,6 +80,7 @@ impl<'a> Pass<'a> {
     ) -> Self {
         Self {
             settings,
+            jobs: JobIndex::new(&settings.jobs),
             clock: surroundings.clock,
             zfs: Zfs::new(surroundings.runner, &settings.zfs),
             engine: surroundings.engine,

@@ -60,7 +60,7 @@ fn find_missed(pass: &Pass, found: &BTreeMap<Dataset, DatasetState>) -> Vec<Data
         let Ok(dataset) = name.parse::<Dataset>() else {
             continue;
         };
-        let mut jobs = pass.settings.jobs.iter();
+        let mut jobs = pass.jobs.near(&dataset).into_iter();
         if pools.contains(dataset.pool()) && jobs.any(|job| job.fit(&dataset).is_some()) {
             missed.push(dataset);
         }

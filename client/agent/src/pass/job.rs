@@ -140,9 +140,12 @@ pub struct Replica {
 /// The jobs that fit a dataset best and do not exclude it. More than one is a tie.
 ///
 /// What the best job excludes is left alone. It does not fall to a broader job, which may keep less.
-pub(super) fn best_jobs<'j>(jobs: &'j [Job], dataset: &Dataset) -> Vec<&'j Job> {
+pub(super) fn best_jobs<'j>(
+    jobs: impl IntoIterator<Item = &'j Job>,
+    dataset: &Dataset,
+) -> Vec<&'j Job> {
+    let mut jobs = Vec::from_iter(jobs);
     let best = jobs.iter().filter_map(|job| job.fit(dataset)).max();
-    jobs.iter()
-        .filter(|job| job.covers(dataset) && job.fit(dataset) == best)
-        .collect()
+    jobs.retain(|job| job.covers(dataset) && job.fit(dataset) == best);
+    jobs
 }

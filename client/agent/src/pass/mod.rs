@@ -16,6 +16,7 @@ mod figures;
 mod flips;
 mod forget;
 mod job;
+mod job_index;
 mod judge;
 mod judged;
 mod lasting;

@@ -60,6 +60,13 @@ impl DatasetPattern {
         spelt_out.join("/").parse().ok()
     }
 
+    /// The text with which all its matches start.
+    pub(super) fn literal_start(&self) -> String {
+        let mut text = self.levels.join("/");
+        text.truncate(text.find('*').unwrap_or(text.len()));
+        text
+    }
+
     /// Whether it has neither a `*` nor a `<`.
     pub fn is_one_dataset(&self) -> bool {
         !self.subtree && !self.levels.iter().any(|level| level.contains('*'))

@@ -73,7 +73,7 @@ pub(super) enum Role {
 
 /// The replicas named by any job that covers a dataset, even a broader one than its own; and where
 /// the dataset is itself some job's replica, that job's source.
-pub(super) fn peers(jobs: &[Job], dataset: &Dataset) -> Vec<Peer> {
+pub(super) fn peers(jobs: &[&Job], dataset: &Dataset) -> Vec<Peer> {
     let mut peers = Vec::new();
     for job in jobs {
         for replica in &job.replicas {

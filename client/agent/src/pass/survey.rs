@@ -2,6 +2,7 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
+    ops::Bound,
     rc::Rc,
 };
 
@@ -26,15 +27,26 @@ const POLICY_PROPERTY: &str = "coppice:policy";
 /// The datasets to prune, sorted by name. What keeps any out is reported.
 pub(super) async fn survey<'a>(pass: &Pass<'a>) -> Result<Vec<Assignment<'a>>, Failure> {
     let found = find_datasets(pass).await.map_err(Failure::failed)?;
-    let mut assignments = assign(pass, &found);
+    let mut by_job = assign(pass, &found);
+    let mut known: BTreeSet<Dataset> = found.keys().cloned().collect();
+    // Excluding a source that is gone is what lets its backup be pruned.
+    let peers = by_job.values().flatten().flat_map(|each| &each.peers);
+    known.extend(peers.map(|peer| peer.location.dataset.clone()));
+
+    let mut assignments = Vec::new();
     for job in &pass.settings.jobs {
-        by_property::narrow(pass, job, &mut assignments).await;
-        warn_of_slips(pass, job, &found, &assignments);
-        if let Err(refusal) = check_replicas_pair(job, &found, &assignments) {
+        let mut own = by_job.remove(job.name.as_str()).unwrap_or_default();
+        by_property::narrow(pass, job, &mut own).await;
+        warn_of_slips(pass, job, &known, &own);
+        if !own.is_empty()
+            && let Err(refusal) = check_replicas_pair(job, &found)
+        {
             pass.reporter.problem(None, refusal);
-            assignments.retain(|each| !each.is_of(job));
+            continue;
         }
+        assignments.append(&mut own);
     }
+    assignments.sort_by(|a, b| a.dataset.cmp(&b.dataset));
     pick_policies(pass, &mut assignments)
         .await
         .map_err(Failure::failed)?;
@@ -118,22 +130,23 @@ fn may_be_away(pass: &Pass, pool: &str) -> bool {
     })
 }
 
-fn assign<'a>(pass: &Pass<'a>, found: &Found) -> Vec<Assignment<'a>> {
-    let jobs = &pass.settings.jobs;
-    let mut assignments = Vec::new();
+/// By the name of their job.
+fn assign<'a>(pass: &Pass<'a>, found: &Found) -> BTreeMap<&'a str, Vec<Assignment<'a>>> {
+    let mut by_job: BTreeMap<&str, Vec<Assignment>> = BTreeMap::new();
     for (dataset, state) in found {
-        let best = best_jobs(jobs, dataset);
+        let jobs = pass.jobs.near(dataset);
+        let best = best_jobs(jobs.iter().copied(), dataset);
         if best.iter().any(|job| job.space.is_some()) {
             pass.roll.borrow_mut().enter(dataset);
         }
         match best[..] {
             [] => {}
-            [job] => assignments.push(Assignment {
+            [job] => by_job.entry(&job.name).or_default().push(Assignment {
                 job,
                 dataset: dataset.clone(),
                 state: state.clone(),
                 picked: None,
-                peers: peers(jobs, dataset),
+                peers: peers(&jobs, dataset),
             }),
             [first, second, ..] => {
                 let message = format!(
@@ -145,19 +158,18 @@ fn assign<'a>(pass: &Pass<'a>, found: &Found) -> Vec<Assignment<'a>> {
             }
         }
     }
-    assignments
+    by_job
 }
 
-fn warn_of_slips(pass: &Pass, job: &Job, found: &Found, assignments: &[Assignment]) {
+fn warn_of_slips(pass: &Pass, job: &Job, known: &BTreeSet<Dataset>, own: &[Assignment]) {
     let reporter = &pass.reporter;
-    let own: Vec<&Assignment> = assignments.iter().filter(|each| each.is_of(job)).collect();
     // After a failure, that is the likelier cause, and has been told.
     if own.is_empty() && reporter.totals().exit == Exit::Done {
         let message = format!("the job {} has no dataset, so it prunes nothing", job.name);
         reporter.warn(None, "no-datasets", message);
     }
     for pattern in &job.exclude {
-        if excludes_nothing(pattern, found, assignments) {
+        if excludes_nothing(pattern, known) {
             let message = format!(
                 "the job {} excludes {pattern}, which matches no dataset",
                 job.name
@@ -171,31 +183,30 @@ fn warn_of_slips(pass: &Pass, job: &Job, found: &Found, assignments: &[Assignmen
     }
 }
 
-fn excludes_nothing(pattern: &DatasetPattern, found: &Found, assignments: &[Assignment]) -> bool {
+fn excludes_nothing(pattern: &DatasetPattern, known: &BTreeSet<Dataset>) -> bool {
     // What lies below a dataset is often nothing yet.
     if pattern.to_string().ends_with("/*<") {
         return false;
     }
-    // Excluding a source that is gone is what lets its backup be pruned.
-    let peers = assignments.iter().flat_map(|each| &each.peers);
-    let mut known = found.keys().chain(peers.map(|peer| &peer.location.dataset));
-    !known.any(|dataset| pattern.matches(dataset.as_str()))
+    let start = pattern.literal_start();
+    let later = known.range::<str, _>(from(&start)).map(Dataset::as_str);
+    let mut alike = later.take_while(|name| name.starts_with(&start));
+    !alike.any(|name| pattern.matches(name))
+}
+
+/// The range of the names that do not sort before `start`.
+fn from(start: &str) -> (Bound<&str>, Bound<&str>) {
+    (Bound::Included(start), Bound::Unbounded)
 }
 
 /// A replica that pairs with nothing protects nothing, and the dataset that was meant would lose
 /// its base.
-fn check_replicas_pair(
-    job: &Job,
-    found: &Found,
-    assignments: &[Assignment],
-) -> Result<(), Refusal> {
-    if !assignments.iter().any(|each| each.is_of(job)) {
-        return Ok(());
-    }
+fn check_replicas_pair(job: &Job, found: &Found) -> Result<(), Refusal> {
     for replica in &job.replicas {
         let pairs =
             |dataset: &Dataset| job.fit(dataset).is_some() && dataset.is_within(&replica.of);
-        if !found.keys().any(pairs) {
+        let later = found.range::<str, _>(from(replica.of.as_str()));
+        if !later.map(|(dataset, _)| dataset).any(pairs) {
             let message = format!(
                 "the job {} has a replica of {}, and no such dataset; it prunes nothing until that \
                  is mended",
