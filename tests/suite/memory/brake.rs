@@ -152,3 +152,14 @@ fn consent_that_came_to_nothing_does_not_cover_the_next_pass() {
     pool.before_each_call("");
     prune(&pool, "--policy latest3").exits(3);
 }
+
+#[test]
+fn the_brake_speaks_of_replication_where_no_replica_is_named() {
+    let pool = Pool::with_days(30);
+    pool.shell("zfs send -R tank/a@auto_000000 | zfs recv -u tank/copy")
+        .exits(0);
+    for (flags, cautions) in [("", true), ("--replica tank/copy", false)] {
+        let ran = prune(&pool, &format!("--policy latest7 {flags}")).exits(3);
+        assert_eq!(ran.stderr.contains("No replica is named"), cautions);
+    }
+}

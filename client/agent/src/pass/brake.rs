@@ -281,8 +281,16 @@ fn ask_for_consent(loss: &str, versions: &[Judged]) -> String {
         [first, second, .., last] if names.len() > 10 => format!("{first}, {second}, … {last}"),
         _ => names.join(", "),
     };
+    // Only a named replica sets this. A link that is down is a likely cause of an old backlog.
+    let names_a_replica = versions.iter().any(|it| it.row.replicated.is_some());
+    let caution = if names_a_replica {
+        ""
+    } else {
+        " No replica is named: if this dataset is sent or received, name the other side first, or the \
+         last snapshot in common may be among these."
+    };
     format!(
-        "the brake holds: {loss}. {} would have gone: {shown}. If that is meant, run once with \
+        "the brake holds: {loss}. {} would have gone: {shown}.{caution} If the loss is meant, run once with \
          --allow-mass-destroy; add --dry-run to see them all first",
         counted(names.len() as u64, "version")
     )
