@@ -68,13 +68,15 @@ fn log_reads_past_a_hole_and_a_line_that_is_too_long() {
 
 #[test]
 fn no_record_is_lost_to_a_rotation_in_the_middle_of_an_append() {
-    let directory = tempfile::tempdir().unwrap();
+    // So many that the two threads meet even on one core, and in RAM, where a sync is free.
+    const RECORDS: u32 = 100_000;
+    let directory = tempfile::tempdir_in("/dev/shm").unwrap();
     let [log, rotated] = ["log", "log.1"].map(|name| directory.path().join(name));
     fs::write(&log, "").unwrap();
     fs::write(&rotated, "").unwrap();
     thread::scope(|scope| {
         let appending = scope.spawn(|| {
-            for number in 0..300 {
+            for number in 0..RECORDS {
                 Files
                     .append(&log, format!("{number}\n").as_bytes())
                     .unwrap();
@@ -89,7 +91,7 @@ fn no_record_is_lost_to_a_rotation_in_the_middle_of_an_append() {
         .concat();
     let mut numbers: Vec<u32> = text.lines().map(|line| line.parse().unwrap()).collect();
     numbers.sort_unstable();
-    assert_eq!(numbers, Vec::from_iter(0..300));
+    assert!(numbers.into_iter().eq(0..RECORDS));
 }
 
 /// Has no room for the audit log until the last snapshot but one has gone.
