@@ -287,7 +287,7 @@ fn borgmatic() {
             extra_borg_options: {create: -v}; extra_borg_options: {prune: ''}; hooks:",
         refused: "skip_actions: [prune]; hooks:\n  skip_actions: [prune]; \
             extra_borg_options: {prune: -v}; match_archives: re:b; match_archives: tags:b; \
-            match_archive: b*; keep_last: 2; retention: {keep_daily: 2}; local_path: borg2; \
+            match_archive: b*; keep_last: 2; retention:\n  keep_daily: 2; local_path: borg2; \
             constants: {now: b}; <<: {prefix: b}; prefix: ${NAME}; match_archives: !include b",
         ..keys
     };
@@ -307,7 +307,7 @@ fn zfs_auto_snapshot() {
             --prefix zfs-auto-snapshot",
         harmless: "--debug; -d; --event 'a|b'; -e a; --quiet; -q; --syslog; -g; --verbose; -v; \
             --post-snapshot a; 2>&1",
-        refused: "--help; -h; --send-full a; --send-incr a; $MORE",
+        refused: "--help; -h; --send-full a; --send-incr a; $MORE; x\n --default-exclude",
     };
     let import = |text: &str| coppice("import zfs-auto-snapshot -").feed(text);
     manual.walk_with(|text| match import(text) {

@@ -115,11 +115,17 @@ impl Target {
 pub(crate) fn runs(text: &str) -> Result<Vec<Run>, ParseError> {
     let text = tidy(text).replace("\\\n", "  ");
     let mut runs = Vec::new();
-    for line in text.lines() {
+    let mut follows_a_run = false;
+    for line in text.lines().filter(|line| !line.trim().is_empty()) {
         if line.trim_start().starts_with('#') || is_prompt(line) {
             continue;
         }
-        if !line.to_ascii_lowercase().contains(PROGRAM) {
+        if follows_a_run && line.trim_start().starts_with('-') {
+            let message = "these options belong to no command; end the line above with a \\";
+            return Err(ParseError::at(&text, line, message));
+        }
+        follows_a_run = line.to_ascii_lowercase().contains(PROGRAM);
+        if !follows_a_run {
             continue;
         }
         let in_file = |error: ParseError| error.within(&text, span_of(&text, line).start);
