@@ -71,6 +71,26 @@ fn each_of_borgmatics_repositories_is_decided_by_itself() {
 }
 
 #[test]
+fn a_policy_that_names_repositories_is_not_applied_to_others() {
+    let listing = json!([
+        borg_list("/srv/shelf", &[("oven-", 1)]),
+        borg_list("ssh://me@nas/./away", &[("oven-", 2)])
+    ]);
+    let file =
+        |paths: &str| format!("--policy 'keep_daily: 2\nprefix: oven-\nrepositories: [{paths}]'");
+    let both = plan(&file("{path: /srv/shelf/}, \"me@nas:away\""), &listing).exits(0);
+    assert_eq!(both.sorted_lines().len(), 2);
+    for policy in [
+        &file("{path: /srv/shelf}"),
+        "--policy 'borg prune -d 2 /srv/shelf'",
+    ] {
+        plan(policy, &listing)
+            .exits(2)
+            .complains("does not name the repository `ssh://me@nas/./away`");
+    }
+}
+
+#[test]
 fn what_divides_two_wrapped_lists_is_not_passed_over() {
     let list = |name: &str| json!({"repository": name, "snapshots": [{"id": name, "time": "2026-04-06T00:00:00Z"}]});
     plan("--policy latest1", json!([list("a"), list("b")]))

@@ -2,6 +2,7 @@
 
 use coppice_agent::{failure::Failure, retention::Resolved};
 use coppice_policy::{Policy, Version};
+use coppice_text::quoted;
 
 use super::policy_args::Given;
 use crate::{
@@ -33,6 +34,9 @@ pub(super) async fn check(listing: &Listing, given: &Given) -> Result<(), Failur
              list with `benji -m ls`, or give it `\"labels\": {}`",
         ));
     }
+    if listing.has_repositories {
+        check_repositories(listing, &policy)?;
+    }
     if is_of_zfs {
         warn_of_received(listing, &policy);
         return Ok(());
@@ -48,6 +52,28 @@ pub(super) async fn check(listing: &Listing, given: &Given) -> Result<(), Failur
 
 pub(super) fn is_of_zfs(version: &Version) -> bool {
     version.createtxg > 0 || version.guid > 0 || version.name.contains(['@', '#'])
+}
+
+/// borgmatic lists the repositories of all its files at once, and each file has a policy of its own.
+fn check_repositories(listing: &Listing, policy: &Policy) -> Result<(), Failure> {
+    // Borg lists `me@nas:away` as `ssh://me@nas/./away`.
+    fn parts(location: &str) -> Vec<&str> {
+        let parts = location.trim_start_matches("ssh:").split(['/', ':']);
+        parts.filter(|part| !["", "."].contains(part)).collect()
+    }
+    let named: Vec<_> = policy
+        .repositories()
+        .iter()
+        .map(|path| parts(path))
+        .collect();
+    let mut listed = listing.inventory.iter().map(|version| version.dataset);
+    match listed.find(|location| !location.is_empty() && !named.contains(&parts(location))) {
+        Some(other) if !named.is_empty() => Err(Failure::bad_input(format!(
+            "the policy does not name the repository {}; list only its own, one at a time",
+            quoted(other)
+        ))),
+        _ => Ok(()),
+    }
 }
 
 fn missing_group_key(listing: &Listing, policy: &Policy) -> Option<&'static str> {

@@ -35,9 +35,10 @@ pub struct Policy {
 }
 
 /// How a policy was written. That is no part of what it means, so all spellings are equal.
-#[derive(Clone, Copy, Debug, Default, Eq)]
+#[derive(Clone, Debug, Default, Eq)]
 pub(crate) struct Spelling {
     pub(crate) is_only_flags: bool,
+    pub(crate) repositories: Vec<String>,
 }
 
 impl PartialEq for Spelling {
@@ -118,6 +119,12 @@ impl Policy {
     /// lack of a dialect. The native form does not say this.
     pub fn has_assumed_dialect(&self) -> bool {
         self.spelling.is_only_flags
+    }
+
+    /// The repositories that Borg's command or borgmatic's file named, as they were written. They
+    /// change no decision, and the native form does not have them.
+    pub fn repositories(&self) -> &[String] {
+        &self.spelling.repositories
     }
 
     /// Which of `host`, `paths` and `tags` divide its groups.
@@ -204,7 +211,11 @@ impl Policy {
         // A filter is counted as one more, which covers its tree.
         let filter = self.scope.filter.as_ref();
         let of_filter = filter.map_or(0, |filter| filter.patterns + 1);
-        16 * self.to_string().len() + (patterns.len() + of_filter) * pattern_bytes
+        let repositories = self.repositories().iter();
+        let of_spelling: usize = repositories
+            .map(|text| size_of::<String>() + text.len())
+            .sum();
+        16 * self.to_string().len() + of_spelling + (patterns.len() + of_filter) * pattern_bytes
     }
 
     /// Whether a prefix or a pattern limits which names the policy can destroy.

@@ -77,9 +77,15 @@ pub(super) fn read(root: &Node) -> Parsed {
         }
     }
     settings.scope = Some(scope(root)?);
-    settings
-        .into_policy()
-        .map_err(|message| root.error(message))
+    let policy = settings.into_policy();
+    let mut policy = policy.map_err(|message| root.error(message))?;
+    for item in find(root, "repositories")?.iter().flat_map(Node::items) {
+        // Older files have the path alone.
+        let path = item.get("path").unwrap_or(item);
+        let written = path.text().ok().map(str::to_owned);
+        policy.spelling.repositories.extend(written);
+    }
+    Ok(policy)
 }
 
 /// Refuses a key that is not a rule, unless it is known to leave the rules as they are.

@@ -75,6 +75,8 @@ fn build(words: &[Word]) -> Result<Policy, Fault> {
     }
     let mut policy = settings.into_policy().map_err(Fault::of_all)?;
     policy.timezone = command::zone(runner)?;
+    let repositories = arguments.operands.iter().map(|word| word.text.clone());
+    policy.spelling.repositories = repositories.collect();
     Ok(policy)
 }
 
