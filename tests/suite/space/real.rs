@@ -77,7 +77,7 @@ fn real_zfs_the_fewest_oldest_snapshots_go_and_only_when_space_is_short() {
     pool.coppice(&prune).run().exits(0).prints("0 destroyed");
 
     // Out of reach, it goes down to the minimum, and still spares what would free nothing.
-    pool.coppice(&target(&pool, "small", 50))
+    pool.coppice(&target(&pool, "small", 6))
         .run()
         .exits(3)
         .complains(
