@@ -56,6 +56,10 @@ impl Memory {
     pub(crate) fn set_record(&mut self, dataset: &str, record: Record) {
         let records = self.datasets.entry(dataset.to_owned()).or_default();
         records.retain(|other| !record.owner.replaces(&other.owner));
+        // A clock that was ahead must not leave an earlier record looking like the latest.
+        for earlier in records.iter_mut() {
+            earlier.seen = earlier.seen.min(record.seen);
+        }
         records.push(record);
     }
 
