@@ -9,6 +9,8 @@ use super::storage::{DatasetId, Maker, Storage};
 pub enum Mishap {
     KillAtStep(u32),
     KillAfterDestroy,
+    /// The agent is told to reload while its first destroy runs.
+    ReloadAfterDestroy,
     ExportAtStep(u32),
     /// Between the decision and the last check.
     ExportBeforeDestroy,

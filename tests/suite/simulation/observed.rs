@@ -16,6 +16,10 @@ pub struct Circumstances {
     pub allows_mass_destroy: bool,
     pub accepts_policy: bool,
     pub is_disk_full: bool,
+    /// Whether every destroy fails, for want of a permission.
+    pub denies_destroys: bool,
+    /// Whether a second command, which cannot work, runs just before this pass.
+    pub runs_mistyped_command: bool,
     /// Whether the memory is damaged just before this pass.
     pub damages_memory: bool,
     /// Whether anything is amiss that could upset a steady state.
@@ -36,6 +40,20 @@ pub struct Journal {
     pub destroyed: Vec<Destroyed>,
     pub race: Option<(Race, DatasetId)>,
     pub has_timed_out: bool,
+    pub was_denied: bool,
+}
+
+impl Journal {
+    pub fn has_failed_to_destroy(&self) -> bool {
+        self.has_timed_out || self.was_denied
+    }
+}
+
+/// What `coppice status` says after a pass. For a command, `None` is that it is not shown.
+pub struct Shown {
+    pub is_red: bool,
+    pub is_main_red: Option<bool>,
+    pub is_mistyped_red: Option<bool>,
 }
 
 /// A refusal or a failure.
@@ -51,6 +69,7 @@ pub struct Complaint {
 /// What the pass said.
 #[derive(Default)]
 pub struct Report {
+    /// Whether it was cut off, by a kill or by a reload.
     pub was_killed: bool,
     /// Whether it ended with any status but 0.
     pub is_red: bool,
@@ -89,9 +108,14 @@ pub struct Observed {
     pub was_lied_to: bool,
     pub report: Report,
     pub audit: AuditText,
+    pub status: Shown,
 }
 
 impl Observed {
+    pub fn is_undisturbed(&self) -> bool {
+        self.circumstances.mishap.is_none() && !self.circumstances.denies_destroys
+    }
+
     pub fn describe(&self) -> String {
         let mut text = format!("{:?}", self.circumstances);
         for complaint in &self.report.complaints {

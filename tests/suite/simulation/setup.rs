@@ -5,7 +5,7 @@
 use fastrand::Rng;
 
 use super::{
-    storage::{DatasetId, MIB, Storage},
+    storage::{DatasetId, MIB, PoolState, Storage},
     terms::{Configuration, Rule, Target, Unit},
 };
 
@@ -13,6 +13,8 @@ use super::{
 pub const TANK: DatasetId = 0;
 /// `tank/data`, the top of the tree that has the snapshots.
 pub const DATA: DatasetId = 1;
+/// `tank/data/mail`, which is the one to be renamed or made anew.
+pub const MAIL: DatasetId = 2;
 /// How long a rotated disk may be away.
 pub const OFFLINE_DAYS: i64 = 12;
 
@@ -66,6 +68,8 @@ pub struct Setup {
     /// A calm host has all of ordinary life, and never a fault.
     pub is_calm: bool,
     pub replication: Replication,
+    /// Whether its rotated disks have one pool name, so that only one can be imported at a time.
+    pub has_twins: bool,
     pub privilege: Privilege,
     pub scope: Scope,
     pub names_its_policies: bool,
@@ -116,6 +120,7 @@ impl Setup {
             floor: Vec::new(),
             minimum: Vec::new(),
             target: None,
+            moves: 0,
         };
         let names_a_replica = !matches!(replication, Replication::None | Replication::Syncoid);
         if names_a_replica && seed % 2 == 1 {
@@ -134,6 +139,7 @@ impl Setup {
             seed,
             is_calm,
             replication,
+            has_twins: replication == Replication::Rotated && seed % 15 == 12,
             privilege: pick_privilege(rng),
             scope: pick_scope(replication, rng),
             names_its_policies,
@@ -164,6 +170,7 @@ impl Setup {
         let pools: &[&str] = match self.replication {
             Replication::None => &[],
             Replication::Remote | Replication::Syncoid => &["vault"],
+            Replication::Rotated if self.has_twins => &["disk", "disk"],
             Replication::Rotated => &["even", "odd"],
             Replication::PrunedBackup => &["backup"],
         };
@@ -178,6 +185,9 @@ impl Setup {
                     parent = replica;
                 }
             }
+        }
+        if self.has_twins {
+            storage.pools[2].state = PoolState::Exported;
         }
     }
 

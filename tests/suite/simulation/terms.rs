@@ -41,6 +41,9 @@ pub struct Configuration {
     /// It counts only where there is a target.
     pub minimum: Vec<Rule>,
     pub target: Option<Target>,
+    /// Each move writes the same scope in new words. Every second one also goes between the agent
+    /// and `prune`.
+    pub moves: u32,
 }
 
 /// The policy of the job that prunes a local backup.
@@ -53,6 +56,7 @@ pub struct Terms {
     pub floor: Vec<Rule>,
     /// Set if the rules are a minimum.
     pub target: Option<Target>,
+    pub moves: u32,
 }
 
 impl Terms {
@@ -73,6 +77,7 @@ impl Configuration {
             rules,
             floor: self.floor.clone(),
             target: None,
+            moves: self.moves,
         }
     }
 
@@ -81,6 +86,7 @@ impl Configuration {
             rules: self.minimum.clone(),
             floor: self.floor.clone(),
             target: self.target,
+            moves: self.moves,
         }
     }
 }

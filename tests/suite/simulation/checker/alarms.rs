@@ -88,5 +88,5 @@ fn cause_of(view: &View, complaint: &Complaint, is_unsettled: bool) -> Option<&'
 
 fn has_lost_zfs(setup: &Setup, pass: &Observed) -> bool {
     let is_away = |&dataset: &DatasetId| !pass.after.is_reachable(dataset);
-    pass.journal.has_timed_out || setup.pruned().iter().any(is_away)
+    pass.journal.has_failed_to_destroy() || setup.pruned().iter().any(is_away)
 }

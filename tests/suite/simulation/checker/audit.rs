@@ -60,8 +60,13 @@ impl Records {
                 intent.name
             );
         }
-        for record in &self.outcomes {
-            check_outcome(record, pass, tally)?;
+        for (index, record) in self.outcomes.iter().enumerate() {
+            // What a race has saved from the policy can still be given up for space.
+            let mut later = self.outcomes[index + 1..].iter();
+            let is_tried_again = later.any(|it| it.name == record.name);
+            if !(is_tried_again && record.outcome.as_deref() == Some("spared")) {
+                check_outcome(record, pass, tally)?;
+            }
         }
         Ok(())
     }

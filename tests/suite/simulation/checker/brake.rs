@@ -1,6 +1,8 @@
 //! The brake's promise: without consent, no dataset's history shrinks within 24 hours by 7 days or
 //! more and by more than half.
 
+use std::collections::BTreeSet;
+
 use super::{
     peers::PeerView,
     view::{View, has},
@@ -9,7 +11,7 @@ use super::{
 use crate::simulation::{
     storage::Version,
     tally::Tally,
-    terms::{DAY, Rule},
+    terms::{DAY, HOUR, Rule},
 };
 
 const FEWEST_DAYS: usize = 7;
@@ -19,12 +21,20 @@ struct Loss {
     days: usize,
 }
 
+struct Sighting {
+    at: i64,
+    moves: u32,
+    days: BTreeSet<i64>,
+}
+
 /// The length of one dataset's history, in days that have a snapshot.
 pub struct History {
     /// What the last pass left, but for what only waited for a replica. At first, every day counts.
     /// It is 0 after a pass that was let through and did not finish, since the rest may follow.
     usual_days: usize,
     losses: Vec<Loss>,
+    /// What the dataset had at each pass of the last day or so.
+    sightings: Vec<Sighting>,
 }
 
 impl History {
@@ -32,6 +42,7 @@ impl History {
         Self {
             usual_days: usize::MAX,
             losses: Vec::new(),
+            sightings: Vec::new(),
         }
     }
 
@@ -45,6 +56,7 @@ impl History {
         due: &[&Version],
         tally: &mut Tally,
     ) -> Result<(), String> {
+        self.check_only_what_went_counts(view, tally)?;
         let now = view.now();
         self.losses.retain(|loss| now - loss.at < DAY);
         let lost_before: usize = self.losses.iter().map(|loss| loss.days).sum();
@@ -83,8 +95,45 @@ impl History {
         Ok(())
     }
 
+    /// A refusal must not speak of earlier losses that never came about.
+    fn check_only_what_went_counts(
+        &mut self,
+        view: &View,
+        tally: &mut Tally,
+    ) -> Result<(), String> {
+        let (now, moves) = (view.now(), view.terms.moves);
+        // The host stores the losses of three hours as one.
+        self.sightings.retain(|it| now - it.at < DAY + 3 * HOUR);
+        let days = set_of_days(view, |_| true);
+        self.sightings.push(Sighting {
+            at: now,
+            moves,
+            days,
+        });
+        // It cannot count the days of one scope again in another.
+        if self.sightings.iter().any(|it| it.moves != moves) {
+            return Ok(());
+        }
+        let pairs = self.sightings.windows(2);
+        let gone: usize = pairs
+            .map(|it| it[0].days.difference(&it[1].days).count())
+            .sum();
+        for complaint in view.complaints() {
+            if let Some((_, rest)) = complaint.message.split_once("and has lost ") {
+                let claimed: usize = rest.split(' ').next().unwrap().parse().unwrap();
+                ensure!(
+                    claimed <= gone,
+                    "the brake counts {claimed} days of {} as lost, and {gone} have gone",
+                    view.name()
+                );
+            }
+        }
+        tally.count_if(view.pass.journal.was_denied, "destroys denied");
+        Ok(())
+    }
+
     fn note_what_is_left(&mut self, view: &View, due: &[&Version]) {
-        let is_unfinished = view.pass.journal.has_timed_out
+        let is_unfinished = view.pass.journal.has_failed_to_destroy()
             || !view.pass.after.is_reachable(view.id)
             || view.race().is_some()
             || view.peers.iter().any(PeerView::may_lack_a_base);
@@ -112,13 +161,15 @@ fn is_too_much(lost: usize, left: usize) -> bool {
 
 /// On how many days the dataset had a snapshot in scope that counts.
 fn days(view: &View, counts: impl Fn(&Version) -> bool) -> usize {
-    let mut days = Vec::new();
+    set_of_days(view, counts).len()
+}
+
+fn set_of_days(view: &View, counts: impl Fn(&Version) -> bool) -> BTreeSet<i64> {
+    let mut days = BTreeSet::new();
     for snapshot in view.before().snapshots() {
         if view.guards.is_in_scope(snapshot) && !snapshot.is_deferred && counts(snapshot) {
-            days.push(snapshot.creation / DAY);
+            days.insert(snapshot.creation / DAY);
         }
     }
-    days.sort_unstable();
-    days.dedup();
-    days.len()
+    days
 }

@@ -24,6 +24,9 @@ impl Coverage {
             tally.count(&format!("race: {race:?}"));
         }
         if view.progress() == Progress::Decided {
+            let is_unknown = view.pass.report.has_warned("base-unknown");
+            let is_new = view.before().generation > 0 && view.is_in_doubt();
+            tally.count_if(is_unknown && is_new, "kept: all of a new child");
             count_kept(view, tally);
             self.count_waiting(view, condemned, tally);
         }
@@ -41,6 +44,13 @@ impl Coverage {
             tally.count("damaged memory: held back");
         } else {
             tally.count("slip: held back");
+            let moves = view.terms.moves;
+            let has_moved =
+                |it: &Restraint| matches!(it, Restraint::Accepted(old) if old.moves != moves);
+            tally.count_if(
+                view.restraints.iter().any(has_moved),
+                "slip: held back after a move",
+            );
             self.waited = Some(view.terms.clone());
         }
     }
@@ -108,7 +118,9 @@ fn why_kept(view: &View, version: &Version) -> Option<&'static str> {
     }
     for peer in &view.peers {
         for needs in peer.possible.iter().flatten() {
-            if needs.base == Some(version.guid) && peer.is_away {
+            if needs.base == Some(version.guid) && peer.is_away && view.setup.has_twins {
+                return Some("the base of a twin that is away");
+            } else if needs.base == Some(version.guid) && peer.is_away {
                 return Some("the base of a disk that is away");
             } else if needs.base == Some(version.guid) {
                 return Some("a replica's base");

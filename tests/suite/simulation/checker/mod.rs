@@ -21,6 +21,7 @@ mod peers;
 mod rules;
 mod space;
 mod stalls;
+mod status;
 mod view;
 mod wait;
 
@@ -33,10 +34,13 @@ use self::{
     peers::Peer,
     space::Space,
     stalls::Stalls,
+    status::Evidence,
     view::View,
     wait::{Progress, Restraint, Wait},
 };
-use super::{observed::Observed, setup::Setup, storage::DatasetId, tally::Tally, terms::DAY};
+use super::{
+    mishap::Mishap, observed::Observed, setup::Setup, storage::DatasetId, tally::Tally, terms::DAY,
+};
 
 /// After trouble, a dataset is back in a steady state once it has been pruned so many times.
 const PASSES_TO_SETTLE: u32 = 3;
@@ -47,11 +51,14 @@ pub struct Checker<'a> {
     setup: &'a Setup,
     ledgers: Vec<Ledger>,
     audit_log: AuditLog,
+    evidence: Evidence,
+    has_lost_memory: bool,
 }
 
 /// What the checker carries from pass to pass about one dataset.
 struct Ledger {
     dataset: DatasetId,
+    generation: usize,
     policy_wait: Wait,
     space_wait: Wait,
     peers: Vec<Peer>,
@@ -71,15 +78,26 @@ impl<'a> Checker<'a> {
             setup,
             ledgers: datasets.map(|id| Ledger::new(setup, id)).collect(),
             audit_log: AuditLog::default(),
+            evidence: Evidence::default(),
+            has_lost_memory: false,
         }
     }
 
     pub fn check(&mut self, pass: &Observed, tally: &mut Tally) -> Result<(), String> {
+        for ledger in &mut self.ledgers {
+            let generation = pass.before.datasets[ledger.dataset].generation;
+            if generation != ledger.generation {
+                ledger.begin_anew(self.setup, generation, self.has_lost_memory);
+            }
+        }
         if pass.circumstances.damages_memory {
+            self.has_lost_memory = true;
             self.audit_log.lose_memory();
             self.ledgers.iter_mut().for_each(Ledger::lose_memory);
         }
         self.check_only_its_own_datasets_lost_any(pass)?;
+        self.check_reload(pass, tally)?;
+        self.evidence.check(pass, tally)?;
         let mut causes = Causes {
             is_short_of_space: false,
             have_records_waited: self.audit_log.has_waiting_lines(),
@@ -112,6 +130,21 @@ impl<'a> Checker<'a> {
         Ok(())
     }
 
+    fn check_reload(&self, pass: &Observed, tally: &mut Tally) -> Result<(), String> {
+        let destroyed = pass.journal.destroyed.len();
+        if pass.circumstances.mishap == Some(Mishap::ReloadAfterDestroy) {
+            ensure!(
+                destroyed <= self.setup.batch_size,
+                "it destroyed {destroyed}, which is more than the batch in hand at a reload"
+            );
+            tally.count_if(
+                destroyed == self.setup.batch_size,
+                "reloaded in a full batch",
+            );
+        }
+        Ok(())
+    }
+
     fn check_only_its_own_datasets_lost_any(&self, pass: &Observed) -> Result<(), String> {
         for destroyed in &pass.journal.destroyed {
             let mut ledgers = self.ledgers.iter();
@@ -129,6 +162,7 @@ impl Ledger {
     fn new(setup: &Setup, dataset: DatasetId) -> Self {
         Self {
             dataset,
+            generation: 0,
             policy_wait: Wait::new(setup.delay_days),
             space_wait: Wait::new(setup.delay_days),
             peers: Peer::all_of(setup, dataset),
@@ -138,6 +172,21 @@ impl Ledger {
             passes_to_settle: 0,
             latest_time: 0,
             destroyed: 0,
+        }
+    }
+
+    /// For a while after damage to the memory, the host cannot tell a new dataset from an old one.
+    fn begin_anew(&mut self, setup: &Setup, generation: usize, may_look_forgotten: bool) {
+        *self = Self {
+            generation,
+            passes_to_settle: PASSES_TO_SETTLE,
+            latest_time: self.latest_time,
+            destroyed: self.destroyed,
+            ..Self::new(setup, self.dataset)
+        };
+        if may_look_forgotten {
+            self.policy_wait.may_have_lost_memory();
+            self.space_wait.may_have_lost_memory();
         }
     }
 

@@ -48,6 +48,7 @@ pub struct Peer {
     dataset: DatasetId,
     link: Link,
     replication: Replication,
+    is_twin: bool,
     /// What the host may have in its memory. A killed pass leaves more than one possibility.
     remembered: Vec<Option<Needs>>,
 }
@@ -61,6 +62,7 @@ impl Peer {
                     dataset,
                     link,
                     replication: setup.replication,
+                    is_twin: setup.has_twins,
                     remembered: vec![None],
                 });
             }
@@ -86,6 +88,12 @@ impl Peer {
             view.possible.push(Some(needs));
         } else if self.can_be_listed(storage) {
             view.possible.push(self.needs(storage, now));
+        } else if self.is_twin && !storage.is_reachable(self.other()) {
+            view.is_away = true;
+            for needs in &self.remembered {
+                view.possible
+                    .extend(self.needs_of_twin(storage, needs, now));
+            }
         } else if self.replication == Replication::Rotated && !storage.is_reachable(self.other()) {
             view.is_away = true;
             for needs in &self.remembered {
@@ -110,6 +118,39 @@ impl Peer {
         }
         let needs = self.needs(&pass.before, pass.circumstances.now);
         self.remembered.push(needs);
+    }
+
+    /// The host knows of a twin only from its memory, and takes one that stays away for replaced.
+    fn needs_of_twin(
+        &self,
+        storage: &Storage,
+        needs: &Option<Needs>,
+        now: i64,
+    ) -> Vec<Option<Needs>> {
+        const GRACE_DAYS: i64 = 35;
+        let nothing = Needs {
+            reached: u64::MAX,
+            ..Needs::default()
+        };
+        let Some(needs) = needs.clone().filter(|it| self.still_has(storage, it)) else {
+            return vec![None, Some(nothing)];
+        };
+        let away = now - needs.seen;
+        if away <= OFFLINE_DAYS * DAY {
+            return vec![Some(needs)];
+        }
+        // The disk may have been here while this dataset could not be listed.
+        let mut possible = vec![
+            None,
+            Some(Needs {
+                reached: u64::MAX,
+                ..needs
+            }),
+        ];
+        if away > (OFFLINE_DAYS + GRACE_DAYS) * DAY {
+            possible.push(Some(nothing));
+        }
+        possible
     }
 
     fn other(&self) -> DatasetId {

@@ -102,7 +102,7 @@ impl<'a> Space<'a> {
     /// Whether nothing but space stood in the pass's way.
     fn is_undisturbed(&self) -> bool {
         let mut complaints = self.pass.report.complaints.iter();
-        self.pass.circumstances.mishap.is_none() && complaints.all(|it| it.check == "space")
+        self.pass.is_undisturbed() && complaints.all(|it| it.check == "space")
     }
 
     fn check_given_up(&self, view: &View, version: &Version) -> Result<(), String> {
@@ -213,6 +213,10 @@ impl<'a> Space<'a> {
         for view in &self.donors {
             let mut older = self.expendable_left(view);
             older.retain(|version| age_rank(version) < age_rank(newest));
+            // One that was in use had its turn, and held up those of its dataset that came after it.
+            if let Some(position) = older.iter().position(|it| it.is_being_sent) {
+                older.truncate(position);
+            }
             ensure!(
                 view.after().would_free(|it| has(&older, it)) < self.trifle(),
                 "it gave up {}, and left the older {}",

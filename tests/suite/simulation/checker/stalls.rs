@@ -46,7 +46,7 @@ impl Stalls {
         tally: &mut Tally,
     ) -> Result<(), String> {
         let earlier = self.busy.take();
-        let is_undisturbed = view.pass.circumstances.mishap.is_none();
+        let is_undisturbed = view.pass.is_undisturbed();
         let mut being_sent = view.before().snapshots().filter(|it| it.is_being_sent);
         let (Some(busy), None) = (being_sent.next(), being_sent.next()) else {
             return Ok(());
@@ -116,7 +116,7 @@ fn check_nothing_is_left(view: &View, due: &[&Version]) -> Result<(), String> {
     ensure!(
         view.complaints().next().is_some()
             || !pass.after.is_reachable(view.id)
-            || pass.journal.has_timed_out,
+            || pass.journal.has_failed_to_destroy(),
         "it left {name}, which is due, and nothing is wrong with that dataset"
     );
     Ok(())

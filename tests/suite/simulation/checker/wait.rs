@@ -66,6 +66,12 @@ impl Wait {
         }];
     }
 
+    pub fn may_have_lost_memory(&mut self) {
+        let possible = self.possible.clone();
+        self.lose_memory();
+        self.possible.extend(possible);
+    }
+
     /// One of these holds for a pass that meets `terms`.
     pub fn restraints(&self, terms: &Terms, circumstances: &Circumstances) -> Vec<Restraint> {
         let mut restraints = Vec::new();

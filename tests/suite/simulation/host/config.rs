@@ -2,14 +2,19 @@
 
 use std::path::Path;
 
-use coppice_agent::{daemon::Config, pass::Settings};
+use coppice_agent::{
+    daemon::Config,
+    pass::{Caller, Settings},
+};
 
 use crate::simulation::{
     setup::{OFFLINE_DAYS, Privilege, Replication, Scope, Setup},
     terms::{BACKUP_POLICY, Configuration, Rule, Target},
 };
 
-const TIMER_AND_SYNCOID: &str = "'^(auto|syncoid)_'";
+pub const MAIN_COMMAND: &str = "main";
+pub const MISTYPED_COMMAND: &str = "mistyped";
+const TIMER_AND_SYNCOID: &str = "^(auto|syncoid)_";
 
 pub fn settings(setup: &Setup, configuration: &Configuration, directory: &Path) -> Settings {
     let zfs = match setup.privilege {
@@ -19,7 +24,7 @@ pub fn settings(setup: &Setup, configuration: &Configuration, directory: &Path) 
     };
     let mut jobs = vec![main_job(setup, configuration)];
     if setup.replication == Replication::PrunedBackup {
-        jobs.push(backup_job(setup));
+        jobs.push(backup_job(setup, configuration));
     }
     let mut yaml = format!(
         "servers: ['http://127.0.0.1:1']\nstate_dir: state\nbatch_size: {}\n{zfs}\njobs:\n",
@@ -34,14 +39,30 @@ pub fn settings(setup: &Setup, configuration: &Configuration, directory: &Path) 
     };
     // Only a file with a server may name a policy, and only a pass with none asks the injected engine.
     settings.server.servers.clear();
+    settings.command = MAIN_COMMAND.into();
+    if configuration.moves % 4 >= 2 {
+        settings.caller = Caller::Prune;
+    }
     settings
 }
 
-fn common_keys(setup: &Setup) -> Vec<String> {
-    let mut keys = vec![match setup.scope {
-        Scope::Timer => "prefix: auto_".to_owned(),
-        Scope::TimerAndSyncoid => format!("pattern: {TIMER_AND_SYNCOID}"),
-        Scope::All => "all_snapshots: true".to_owned(),
+/// A second command on the same host, whose dataset does not exist.
+pub fn mistyped(directory: &Path) -> Settings {
+    let yaml =
+        "state_dir: state\njobs: [{name: j, datasets: tank/typo, prefix: x, policy: latest1}]";
+    let mut settings = Config::parse(yaml, directory).unwrap().settings;
+    settings.command = MISTYPED_COMMAND.into();
+    settings.caller = Caller::Prune;
+    settings
+}
+
+fn common_keys(setup: &Setup, moves: u32) -> Vec<String> {
+    let mut keys = vec![match (setup.scope, moves) {
+        (Scope::Timer, 0) => "prefix: auto_".to_owned(),
+        (Scope::Timer, _) => format!("pattern: '^auto_(?:{moves})?'"),
+        (Scope::TimerAndSyncoid, _) => format!("pattern: '{TIMER_AND_SYNCOID}(?:{moves})?'"),
+        (Scope::All, 0) => "all_snapshots: true".to_owned(),
+        (Scope::All, _) => format!("pattern: '^(?:{moves})?'"),
     }];
     if setup.delay_days > 0 {
         keys.push(format!("policy_change_delay: {}d", setup.delay_days));
@@ -50,9 +71,9 @@ fn common_keys(setup: &Setup) -> Vec<String> {
 }
 
 fn main_job(setup: &Setup, configuration: &Configuration) -> Vec<String> {
-    let mut keys = common_keys(setup);
+    let mut keys = common_keys(setup, configuration.moves);
     keys.push("name: data".into());
-    keys.push(datasets_and_replicas(setup.replication));
+    keys.push(datasets_and_replicas(setup));
     if setup.names_its_policies {
         keys.push("policy_name: standard".into());
     } else {
@@ -81,13 +102,16 @@ fn main_job(setup: &Setup, configuration: &Configuration) -> Vec<String> {
     keys
 }
 
-fn datasets_and_replicas(replication: Replication) -> String {
+fn datasets_and_replicas(setup: &Setup) -> String {
     let tree = "datasets: ['tank/data<']";
-    match replication {
+    match setup.replication {
         Replication::None => "datasets: ['<']".into(),
         Replication::Syncoid => tree.into(),
         Replication::Remote => {
             format!("{tree}, replicas: [{{dataset: vault/data, zfs: ssh vault zfs}}]")
+        }
+        Replication::Rotated if setup.has_twins => {
+            format!("{tree}, replicas: [disk/data], replica_offline: {OFFLINE_DAYS}d")
         }
         Replication::Rotated => {
             format!("{tree}, replicas: [even/data, odd/data], replica_offline: {OFFLINE_DAYS}d")
@@ -96,8 +120,8 @@ fn datasets_and_replicas(replication: Replication) -> String {
     }
 }
 
-fn backup_job(setup: &Setup) -> Vec<String> {
-    let mut keys = common_keys(setup);
+fn backup_job(setup: &Setup, configuration: &Configuration) -> Vec<String> {
+    let mut keys = common_keys(setup, configuration.moves);
     keys.push("name: backup, datasets: ['backup/data<']".into());
     keys.push(format!("policy: {}", policy_text(&BACKUP_POLICY)));
     keys
@@ -111,7 +135,7 @@ pub fn policy_text(rules: &[Rule]) -> String {
 pub fn floor_text(rules: &[Rule], scope: Scope) -> String {
     let scope = match scope {
         Scope::Timer => "prefix: auto_".to_owned(),
-        Scope::TimerAndSyncoid => format!("patterns: [{TIMER_AND_SYNCOID}]"),
+        Scope::TimerAndSyncoid => format!("patterns: ['{TIMER_AND_SYNCOID}']"),
         Scope::All => return policy_text(rules),
     };
     format!("{{scope: {{{scope}}}, rules: [{}]}}", rules_text(rules))

@@ -18,7 +18,13 @@ use coppice_agent::{
 use futures_util::future::LocalBoxFuture;
 use tokio_util::sync::CancellationToken;
 
-use crate::simulation::{mishap::Mishap, observed::Circumstances, zfs::Zfs};
+use crate::simulation::{
+    mishap::Mishap,
+    observed::{Circumstances, Journal},
+    setup::Setup,
+    storage::Storage,
+    zfs::Zfs,
+};
 
 pub struct Machine<'a> {
     pub circumstances: &'a Circumstances,
@@ -26,9 +32,33 @@ pub struct Machine<'a> {
     pub zfs: RefCell<Zfs<'a>>,
     pub steps: Cell<u32>,
     pub killed: CancellationToken,
+    pub reloaded: CancellationToken,
 }
 
-impl Machine<'_> {
+impl<'a> Machine<'a> {
+    pub fn new(
+        setup: &Setup,
+        circumstances: &'a Circumstances,
+        storage: &'a mut Storage,
+        overflow: PathBuf,
+    ) -> Self {
+        let zfs = Zfs {
+            storage,
+            privilege: setup.privilege,
+            circumstances,
+            journal: Journal::default(),
+            has_rechecked: false,
+        };
+        Self {
+            circumstances,
+            overflow,
+            zfs: RefCell::new(zfs),
+            steps: Cell::new(0),
+            killed: CancellationToken::new(),
+            reloaded: CancellationToken::new(),
+        }
+    }
+
     /// Lets a mishap strike if its time has come. Says whether the pass still lives.
     fn take_a_step(&self) -> bool {
         let step = self.steps.replace(self.steps.get() + 1);
@@ -91,7 +121,14 @@ impl Runner for Machine<'_> {
             if !self.take_a_step() {
                 std::future::pending::<()>().await;
             }
-            self.zfs.borrow_mut().run(call)
+            let printed = self.zfs.borrow_mut().run(call);
+            let has_destroyed = !self.zfs.borrow().journal.destroyed.is_empty();
+            if has_destroyed && self.circumstances.mishap == Some(Mishap::ReloadAfterDestroy) {
+                self.reloaded.cancel();
+                // A real command takes time, in which the signal arrives.
+                tokio::task::yield_now().await;
+            }
+            printed
         })
     }
 

@@ -4,15 +4,14 @@ mod config;
 mod machine;
 mod server;
 
-use std::{
-    cell::{Cell, RefCell},
-    fs,
-    path::PathBuf,
-};
+use std::{fs, path::PathBuf};
 
 use coppice_agent::{
+    clock::Clock,
     failure::Exit,
     pass::{self, Brake, Event, ListingCache, Problem, Settings, Surroundings},
+    state::StateDir,
+    status::Status,
 };
 use tempfile::TempDir;
 use tokio::runtime::{Builder, Runtime};
@@ -21,11 +20,10 @@ use tokio_util::sync::CancellationToken;
 use self::{machine::Machine, server::Server};
 use super::{
     mishap::Mishap,
-    observed::{AuditText, Circumstances, Complaint, Journal, Observed, Report},
+    observed::{AuditText, Circumstances, Complaint, Observed, Report, Shown},
     setup::Setup,
     storage::Storage,
     terms::Configuration,
-    zfs::Zfs,
 };
 
 pub struct Host<'a> {
@@ -54,25 +52,17 @@ impl<'a> Host<'a> {
 
     pub fn run_pass(&mut self, circumstances: Circumstances, storage: &mut Storage) -> Observed {
         self.configure(&circumstances);
+        if circumstances.runs_mistyped_command {
+            self.run_mistyped_command(&circumstances, storage);
+        }
         if circumstances.damages_memory {
             let in_place = self.directory.path().join("state/memory.json");
             fs::write(self.overflow_of("memory.json").unwrap_or(in_place), "{").unwrap();
         }
         let before = storage.clone();
-        let machine = Machine {
-            circumstances: &circumstances,
-            overflow: self.directory.path().join("overflow"),
-            zfs: RefCell::new(Zfs {
-                storage,
-                privilege: self.setup.privilege,
-                circumstances: &circumstances,
-                journal: Journal::default(),
-                has_rechecked: false,
-            }),
-            steps: Cell::new(0),
-            killed: CancellationToken::new(),
-        };
-        let report = self.runtime.block_on(self.prune(&machine));
+        let machine = Machine::new(self.setup, &circumstances, storage, self.overflow());
+        let report = self.runtime.block_on(self.prune(&self.settings, &machine));
+        let status = self.ask_status(&machine);
         let journal = machine.zfs.into_inner().journal;
         Observed {
             circumstances,
@@ -82,7 +72,37 @@ impl<'a> Host<'a> {
             was_lied_to: self.server.has_lied.take(),
             report,
             audit: self.rotate_audit_log(),
+            status,
         }
+    }
+
+    fn run_mistyped_command(&self, circumstances: &Circumstances, storage: &mut Storage) {
+        let calm = Circumstances {
+            mishap: None,
+            ..circumstances.clone()
+        };
+        let machine = Machine::new(self.setup, &calm, storage, self.overflow());
+        let settings = config::mistyped(self.directory.path());
+        let report = self.runtime.block_on(self.prune(&settings, &machine));
+        assert!(report.is_red);
+    }
+
+    fn ask_status(&self, machine: &Machine) -> Shown {
+        let directory = StateDir::find(machine, self.settings.state_dir.as_deref());
+        let status = Status::read(&directory, machine.now(), None);
+        let is_red = |command: &str| {
+            let pass = status.passes.iter().find(|pass| pass.command == command);
+            pass.map(|pass| pass.exit != Exit::Done)
+        };
+        Shown {
+            is_red: status.exit != Exit::Done,
+            is_main_red: is_red(config::MAIN_COMMAND),
+            is_mistyped_red: is_red(config::MISTYPED_COMMAND),
+        }
+    }
+
+    fn overflow(&self) -> PathBuf {
+        self.directory.path().join("overflow")
     }
 
     fn configure(&mut self, circumstances: &Circumstances) {
@@ -98,7 +118,7 @@ impl<'a> Host<'a> {
         }
     }
 
-    async fn prune(&self, machine: &Machine<'_>) -> Report {
+    async fn prune(&self, settings: &Settings, machine: &Machine<'_>) -> Report {
         let lie = match machine.circumstances.mishap {
             Some(Mishap::Lie(lie)) => Some(lie),
             _ => None,
@@ -117,10 +137,11 @@ impl<'a> Host<'a> {
                 write_down(event, &mut report);
             }
         };
-        let pass = pass::run(&self.settings, surroundings, &mut listener);
-        let totals = machine.killed.run_until_cancelled(pass).await;
-        report.was_killed = machine.killed.is_cancelled();
-        report.is_red = report.was_killed || totals.unwrap().exit != Exit::Done;
+        let reload = machine.reloaded.cancelled();
+        let pass = pass::run_until(settings, surroundings, reload, &mut listener);
+        let ended = machine.killed.run_until_cancelled(pass).await;
+        report.was_killed = machine.killed.is_cancelled() || machine.reloaded.is_cancelled();
+        report.is_red = report.was_killed || ended.unwrap().0.exit != Exit::Done;
         report
     }
 
@@ -141,7 +162,7 @@ impl<'a> Host<'a> {
 
     /// Where a file of the state directory waits for room, if it does.
     fn overflow_of(&self, name: &str) -> Option<PathBuf> {
-        let entries = fs::read_dir(self.directory.path().join("overflow")).ok()?;
+        let entries = fs::read_dir(self.overflow()).ok()?;
         let mut paths = entries.map(|entry| entry.unwrap().path());
         paths.find(|path| path.to_string_lossy().ends_with(name))
     }

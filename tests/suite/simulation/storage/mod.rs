@@ -60,6 +60,8 @@ pub struct Interrupted {
 #[derive(Clone, Default)]
 pub struct Dataset {
     pub name: Rc<str>,
+    /// How often it has been destroyed and made anew, which gives it another GUID.
+    pub generation: usize,
     pub pool: usize,
     pub parent: Option<DatasetId>,
     /// In the order of their making.
@@ -153,8 +155,10 @@ impl Storage {
         self.datasets.len() - 1
     }
 
+    /// Of two pools with one name, it looks in the one that is imported.
     pub fn find(&self, name: &str) -> Option<DatasetId> {
-        self.datasets.iter().position(|each| *each.name == *name)
+        let named = (0..self.datasets.len()).filter(|&id| *self.datasets[id].name == *name);
+        named.min_by_key(|&id| !self.is_reachable(id))
     }
 
     pub fn pool_of(&self, dataset: DatasetId) -> &Pool {

@@ -1,5 +1,6 @@
 //! What happens to a host between its passes, and the person who looks after it.
 
+mod changes;
 mod data;
 mod life;
 mod replication;
@@ -71,6 +72,15 @@ impl<'a> World<'a> {
             return Vec::new();
         }
         if self.storage.is_reachable(TANK) {
+            let days_between_renames = if self.troubles.has(Trouble::Slip) {
+                5
+            } else {
+                60
+            };
+            if self.rng.u8(..days_between_renames) == 0 {
+                changes::rename_mail(self.setup, &mut self.storage);
+                tally.count("renamed");
+            }
             self.use_the_datasets(now);
             self.replicate(day, now, tally);
         }
@@ -78,7 +88,7 @@ impl<'a> World<'a> {
             return Vec::new();
         }
         let mut mishap = None;
-        if may_go_wrong {
+        if may_go_wrong && !self.troubles.has(Trouble::DestroysDenied) {
             mishap = pick_mishap(self.setup, &mut self.rng);
         }
         self.plan_passes(now, mishap)
@@ -142,7 +152,8 @@ impl<'a> World<'a> {
         }
     }
 
-    /// Says whether it did. Both disks are there for the first days, so that a pass sees each.
+    /// Says whether it did. Disks with names of their own are both there for the first days, so that a
+    /// pass sees each.
     fn swap_disks(&mut self, day: u32) -> bool {
         if self.setup.replication != Replication::Rotated
             || day % 7 != 3
@@ -188,16 +199,18 @@ impl<'a> World<'a> {
         let first = Circumstances {
             now,
             is_clock_wrong: troubles.clock_error != 0,
-            configuration: troubles.configuration.clone(),
+            configuration: troubles.configuration(&mut self.rng),
             allows_mass_destroy: self.wants_consent && self.rng.u8(..3) == 0,
             accepts_policy: self.wants_acceptance && self.rng.u8(..10) == 0,
             is_disk_full: troubles.has(Trouble::DiskFull),
+            denies_destroys: troubles.has(Trouble::DestroysDenied),
+            runs_mistyped_command: troubles.has(Trouble::MistypedCommand),
             damages_memory: troubles.has(Trouble::DamagedMemory),
             is_troubled: troubles.has_any() || mishap.is_some() || has_backlog || was_off,
             mishap,
         };
         let mut passes = vec![first.clone()];
-        if mishap == Some(Mishap::Lie(Lie::Nibbles)) {
+        if mishap == Some(Mishap::Lie(Lie::Nibbles)) || first.denies_destroys {
             for minutes in [10, 20, 30] {
                 passes.push(Circumstances {
                     now: now + minutes * 60,

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use coppice_proto::v1::ReasonKind;
 use fastrand::Rng;
 
-use super::replication;
+use super::{changes, replication};
 use crate::simulation::{
     mishap::{Lie, Mishap, Race},
     setup::{DATA, Replication, Setup, TANK},
@@ -17,6 +17,13 @@ use crate::simulation::{
 pub enum Trouble {
     /// The configuration is wrong, and is reverted when this ends.
     Slip,
+    /// One of two servers has an old file, and each pass meets one of them.
+    ServersDisagree,
+    /// The child `mail` is destroyed, and made anew.
+    NewChild,
+    DestroysDenied,
+    /// A second command runs, and fails, before each pass.
+    MistypedCommand,
     WrongClock,
     TimerStops,
     PowerOff,
@@ -36,7 +43,11 @@ pub enum Trouble {
 }
 
 /// Some are listed more than once, to make them likelier.
-const TROUBLES: [Trouble; 22] = [
+const TROUBLES: [Trouble; 26] = [
+    Trouble::ServersDisagree,
+    Trouble::NewChild,
+    Trouble::DestroysDenied,
+    Trouble::MistypedCommand,
     Trouble::Slip,
     Trouble::Slip,
     Trouble::Slip,
@@ -65,7 +76,11 @@ const TROUBLES: [Trouble; 22] = [
 pub struct Troubles<'a> {
     setup: &'a Setup,
     days_left: BTreeMap<Trouble, i64>,
-    pub configuration: Configuration,
+    /// Without the moves, which are never undone.
+    configuration: Configuration,
+    /// That of the server with the old file.
+    stale: Configuration,
+    moves: u32,
     /// How far the host's clock is ahead.
     pub clock_error: i64,
 }
@@ -76,8 +91,20 @@ impl<'a> Troubles<'a> {
             setup,
             days_left: BTreeMap::new(),
             configuration: setup.intended.clone(),
+            stale: setup.intended.clone(),
+            moves: 0,
             clock_error: 0,
         }
+    }
+
+    /// What the next pass meets.
+    pub fn configuration(&self, rng: &mut Rng) -> Configuration {
+        let mut configuration = self.configuration.clone();
+        if self.has(Trouble::ServersDisagree) && rng.bool() {
+            configuration = self.stale.clone();
+        }
+        configuration.moves = self.moves;
+        configuration
     }
 
     pub fn has(&self, trouble: Trouble) -> bool {
@@ -97,7 +124,7 @@ impl<'a> Troubles<'a> {
                 self.end(trouble, storage);
             }
         }
-        if rng.u8(..9) == 0 {
+        if rng.u8(..8) == 0 {
             let trouble = rng.choice(TROUBLES).unwrap();
             self.begin(trouble, storage, now, rng);
             self.days_left.insert(trouble, self.pick_days(trouble, rng));
@@ -106,7 +133,8 @@ impl<'a> Troubles<'a> {
 
     fn pick_days(&self, trouble: Trouble, rng: &mut Rng) -> i64 {
         match trouble {
-            Trouble::DamagedMemory | Trouble::Rollback => 1,
+            Trouble::DamagedMemory | Trouble::Rollback | Trouble::NewChild => 1,
+            Trouble::ServersDisagree => rng.i64(5..12),
             Trouble::Slip => rng.i64(1..=2 * self.setup.delay_days + 3),
             Trouble::TimerStops | Trouble::PowerOff => rng.i64(2..16),
             Trouble::ReplicaAway if self.setup.replication == Replication::Rotated => 14,
@@ -120,7 +148,19 @@ impl<'a> Troubles<'a> {
         let source = *rng.choice(&setup.sources).unwrap();
         let link = rng.choice(&setup.links).copied();
         match (trouble, link) {
-            (Trouble::Slip, _) => self.configuration = slip(&setup.intended, rng),
+            (Trouble::Slip, _) => {
+                self.configuration = slip(&setup.intended, rng);
+                // Slips come with other work on the host.
+                match rng.u8(..8) {
+                    0 => self.moves += 1,
+                    1 => drop(self.days_left.insert(Trouble::DestroysDenied, 4)),
+                    _ => {}
+                }
+            }
+            (Trouble::ServersDisagree, _) => self.stale = slip(&setup.intended, rng),
+            (Trouble::NewChild, _) if setup.replication == Replication::Rotated => {
+                changes::make_mail_anew(setup, storage);
+            }
             (Trouble::WrongClock, _) => {
                 let jump = rng.choice([5 * HOUR, 3 * DAY, 25 * DAY, 60 * DAY]).unwrap();
                 self.clock_error = if rng.bool() { jump } else { -jump };
@@ -222,6 +262,7 @@ pub fn pick_mishap(setup: &Setup, rng: &mut Rng) -> Option<Mishap> {
         7..11 => Mishap::Race(pick_race(setup, rng)),
         11..15 => Mishap::Lie(pick_lie(rng)),
         15 => Mishap::Lie(Lie::Nibbles),
+        16 | 17 => Mishap::ReloadAfterDestroy,
         _ => return None,
     })
 }

@@ -46,6 +46,10 @@ impl Zfs<'_> {
             _ if command.ends_with("zpool") => panic!("the model lacks zpool {:?}", call.arguments),
             "list" => read::list(storage, &arguments, &mut shell),
             "get" => read::get(storage, &arguments, &mut shell),
+            "destroy" | "program" if self.circumstances.denies_destroys && !arguments.has('n') => {
+                self.journal.was_denied = true;
+                shell.fail("cannot destroy snapshots: permission denied");
+            }
             "destroy" => destroyed = destroy::by_name(storage, &arguments, &mut shell),
             "program" if self.privilege == Privilege::Root => {
                 destroyed = destroy::by_program(storage, &arguments, &mut shell);

@@ -185,7 +185,7 @@ fn property_of_dataset(storage: &Storage, id: DatasetId, name: &str) -> String {
     match name {
         "name" => dataset.name.to_string(),
         "type" => "filesystem".into(),
-        "guid" => (id + 1).to_string(),
+        "guid" => (id + 1 + 100 * dataset.generation).to_string(),
         "coppice:protect" => storage.shown_pin(id).unwrap_or("-").into(),
         "receive_resume_token" => match &dataset.interrupted {
             Some(receive) => receive.token.to_string(),
