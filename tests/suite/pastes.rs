@@ -91,7 +91,11 @@ fn a_named_command_of_zfs_autobackup_spares_the_same() {
         fs::write(policies.path().join(file), command).unwrap();
     }
     let server = Server::start(&format!("--policies {}", policies.path().display()));
-    for flags in ["target", "received --by-property autobackup:twin"] {
+    for flags in [
+        "target",
+        "received",
+        "received --by-property autobackup:twin",
+    ] {
         let pool = Pool::stand_in();
         fill_with_a_copy(&pool);
         let address = &server.address;

@@ -14,8 +14,7 @@ use super::{assignment::Assignment, choice::PropertyChoice, context::Pass, job::
 use crate::{
     failure::Failure,
     retention::{Base, Retention},
-    service::Service,
-    zfs::Dataset,
+    zfs::{Dataset, ZfsError},
 };
 
 pub(super) async fn narrow(pass: &Pass<'_>, job: &Job, assignments: &mut Vec<Assignment<'_>>) {
@@ -75,66 +74,48 @@ fn datasets_of(job: &Job, assignments: &[Assignment]) -> Vec<Dataset> {
     own.map(|each| each.dataset.clone()).collect()
 }
 
-/// A command of zfs-autobackup spares its target, and the datasets that it received. The engine is
-/// not told which those are, and a free-space target goes by another policy, so the host sees to it.
+/// For a named policy, this is done once the server has said what that is.
 async fn leave_out_spared(
     pass: &Pass<'_>,
     job: &Job,
     assignments: &mut Vec<Assignment<'_>>,
 ) -> Result<(), String> {
-    let fetched;
-    let policy = match &job.retention.base {
-        Base::Inline(policy) => policy,
-        Base::Named(_) if chooses_received(pass, job, assignments).await? => {
-            fetched = fetch_policy(pass, job)
-                .await
-                .map_err(|error| error.to_string())?;
-            &fetched
-        }
-        Base::Named(_) => return Ok(()),
-    };
-    if !policy.may_exclude_datasets() {
+    let Base::Inline(policy) = &job.retention.base else {
         return Ok(());
-    }
-    let datasets = datasets_of(job, assignments);
-    let mut received: BTreeMap<Dataset, Vec<&str>> = BTreeMap::new();
-    for property in policy.received_properties() {
-        let found = pass.zfs.with_received_value(property, &datasets).await;
-        for dataset in found.map_err(|error| error.to_string())? {
-            received.entry(dataset).or_default().push(property);
-        }
-    }
-    assignments.retain(|each| {
-        let received = received.get(&each.dataset).map_or(&[][..], Vec::as_slice);
-        let is_spared = each.is_of(job) && policy.excludes_dataset(each.dataset.as_str(), received);
-        if is_spared {
-            pass.roll.borrow_mut().tick_off(&each.dataset);
-        }
-        !is_spared
-    });
+    };
+    let spared = spared_by(pass, policy, &datasets_of(job, assignments)).await;
+    let spared = spared.map_err(|error| error.to_string())?;
+    assignments.retain(|each| !spared.contains(&each.dataset));
     Ok(())
 }
 
-/// Whether any of the job's datasets received a property by which the job chooses them. Only then
-/// is it worth asking the server what a named policy says.
-async fn chooses_received(
+/// Those of `datasets` that a policy leaves alone.
+///
+/// A command of zfs-autobackup spares its target, and the datasets that it received. The engine is
+/// not told which those are, and a free-space target goes by another policy, so the host sees to it.
+pub(super) async fn spared_by(
     pass: &Pass<'_>,
-    job: &Job,
-    assignments: &[Assignment<'_>],
-) -> Result<bool, String> {
-    for property in job.by_property.iter().flat_map(PropertyChoice::properties) {
-        let datasets = datasets_of(job, assignments);
-        let found = pass.zfs.with_received_value(property, &datasets).await;
-        if !found.map_err(|error| error.to_string())?.is_empty() {
-            return Ok(true);
+    policy: &Policy,
+    datasets: &[Dataset],
+) -> Result<BTreeSet<Dataset>, ZfsError> {
+    let mut spared = BTreeSet::new();
+    if !policy.may_exclude_datasets() {
+        return Ok(spared);
+    }
+    let mut received: BTreeMap<Dataset, Vec<&str>> = BTreeMap::new();
+    for property in policy.received_properties() {
+        for dataset in pass.zfs.with_received_value(property, datasets).await? {
+            received.entry(dataset).or_default().push(property);
         }
     }
-    Ok(false)
-}
-
-async fn fetch_policy(pass: &Pass<'_>, job: &Job) -> Result<Policy, Failure> {
-    let mut service = Service::with_engine(&pass.settings.server, pass.engine)?;
-    Ok(job.retention.resolve(&mut service).await?.policy)
+    for dataset in datasets {
+        let received = received.get(dataset).map_or(&[][..], Vec::as_slice);
+        if policy.excludes_dataset(dataset.as_str(), received) {
+            pass.roll.borrow_mut().tick_off(dataset);
+            spared.insert(dataset.clone());
+        }
+    }
+    Ok(spared)
 }
 
 /// The names that these choices open between them, or `None` if that is all.

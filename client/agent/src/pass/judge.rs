@@ -117,6 +117,18 @@ impl<'a> Judge<'a> {
     ) -> Result<Vec<Condemned<'a>>, Problem> {
         let assignment = listed.assignment;
         let policy = self.asker.identify(assignment.retention(), response).await;
+        match self.scopes.is_spared(assignment, &policy).await {
+            Ok(false) => {}
+            Ok(true) => return Ok(Vec::new()),
+            Err(error) => {
+                let failure =
+                    Failure::failed(format!("cannot tell whether it was received: {error}"));
+                self.pass
+                    .reporter
+                    .problem(Some(assignment.place()), failure);
+                return Ok(Vec::new());
+            }
+        }
         let mut record = self.scopes.record_of(listed, &policy);
         let had_no_policy = record.policy.accepted.is_none();
         if had_no_policy {

@@ -1,13 +1,17 @@
-//! Finds a dataset's record by comparing the scope in force with those of earlier policies.
+//! What the host reads from the texts of its remembered policies: which record a dataset goes on
+//! from, and whether a named policy spares it.
 
-use std::{cell::RefCell, collections::BTreeMap, rc::Rc};
+use std::{cell::RefCell, collections::BTreeMap, rc::Rc, slice};
 
 use coppice_policy::{Dialect, Policy};
 
-use super::{assignment::Assignment, context::Pass, job::Caller, lister::Listed};
+use super::{
+    assignment::Assignment, by_property::spared_by, context::Pass, job::Caller, lister::Listed,
+};
 use crate::{
     retention::Base,
     state::{Owner, PolicyId, Record, checksum},
+    zfs::ZfsError,
 };
 
 pub(super) struct Scopes<'a> {
@@ -35,6 +39,21 @@ impl<'a> Scopes<'a> {
         let competes = |earlier: &PolicyId| self.compete(listed, earlier, current);
         let memory = self.pass.memory.borrow();
         memory.record(assignment.dataset.as_str(), owner, now, competes)
+    }
+
+    /// Whether the named policy `current` leaves the whole dataset alone.
+    pub(super) async fn is_spared(
+        &self,
+        assignment: &Assignment<'_>,
+        current: &PolicyId,
+    ) -> Result<bool, ZfsError> {
+        let is_named = matches!(assignment.retention().base, Base::Named(_));
+        let Some(known) = is_named.then(|| self.read(current)).flatten() else {
+            return Ok(false);
+        };
+        let dataset = slice::from_ref(&assignment.dataset);
+        let spared = spared_by(self.pass, &known.policy, dataset).await?;
+        Ok(!spared.is_empty())
     }
 
     fn owner(&self, assignment: &Assignment, current: &PolicyId) -> Owner {
