@@ -15,7 +15,7 @@ use crate::{failure::Failure, service::Service};
 #[derive(Clone, Debug)]
 pub enum Base {
     /// Written out, so the host knows all of it.
-    Inline(Policy),
+    Inline(Box<Policy>),
     /// The name of one on the server. The host does not know what that says.
     Named(String),
 }
@@ -92,7 +92,7 @@ impl Retention {
         let source = policy_source(&base, &adjustments);
         let mut adjusted = None;
         if let Base::Inline(policy) = &base {
-            let policy = adjusted.insert(policy.clone());
+            let policy = adjusted.insert(Policy::clone(policy));
             apply_adjustments(&source, policy).map_err(|error| error.message)?;
             if adjustments.max_unreplicated.is_some() && !policy.keeps_unreplicated() {
                 return Err(

@@ -106,7 +106,7 @@ impl Given {
     /// `None` for a policy on the server.
     pub(super) fn inline(&self) -> Option<&Policy> {
         match &self.retention.base {
-            Base::Inline(policy) => Some(policy),
+            Base::Inline(policy) => Some(policy.as_ref()),
             Base::Named(_) => None,
         }
     }
@@ -196,7 +196,7 @@ pub(super) fn read_base(
 
 pub(super) fn parse(origin: String, text: &str, dialect: Option<Dialect>) -> Result<Base, Failure> {
     match Policy::parse(text, dialect) {
-        Ok(policy) => Ok(Base::Inline(policy)),
+        Ok(policy) => Ok(Base::Inline(policy.into())),
         Err(error) => Err(Failure::Parse(origin, error)),
     }
 }

@@ -180,7 +180,7 @@ fn brake(fields: &Fields) -> Result<Option<Brake>> {
 fn retention(job: &Node, fields: &Fields) -> Result<Retention> {
     let dialect = fields.read("dialect", |node| node.parse(str::parse))?;
     let base = match (fields.get("policy"), fields.get("policy_name")) {
-        (Some(policy), None) => Base::Inline(Policy::from_node(policy, dialect)?),
+        (Some(policy), None) => Base::Inline(Policy::from_node(policy, dialect)?.into()),
         (None, Some(name)) if dialect.is_none() => Base::Named(name.text()?.to_owned()),
         _ => {
             // A key that was left empty is the likelier slip, and has a line of its own.
@@ -217,7 +217,7 @@ fn space_target(job: &Node, fields: &Fields, retention: &Retention) -> Result<Op
     let name = fields.read("minimum_policy_name", Node::text)?;
     let (free, minimum) = match (free, inline, name) {
         (None, None, None) => return Ok(None),
-        (Some(free), Some(policy), None) => (free, Base::Inline(policy)),
+        (Some(free), Some(policy), None) => (free, Base::Inline(policy.into())),
         (Some(free), None, Some(name)) => (free, Base::Named(name.to_owned())),
         _ => {
             return Err(job.error(
