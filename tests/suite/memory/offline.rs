@@ -269,14 +269,21 @@ fn the_next_marker_of_syncoid_stands_in_for_the_base_that_it_removed() {
 }
 
 #[test]
-fn what_piled_up_for_want_of_a_known_base_sets_off_the_brake_only_after_a_slip() {
-    for (first_policy, status) in [("latest3", 0), ("latest12", 3)] {
+fn what_piled_up_for_want_of_a_known_base_sets_off_the_brake_unless_the_policy_is_proven() {
+    for (first_policy, status) in [("latest3", 0), ("latest12", 3), ("", 3)] {
         let pool = Pool::stand_in();
         family_with_a_disk(&pool);
         pool.shell(&pool.export_command("usb")).exits(0);
         pool.zfs("create tank/a/new");
-        days_ago(&pool, "tank/a/new", 0..12);
-        prune_family(&pool, first_policy).exits(0);
+        days_ago(&pool, "tank/a/new", 9..12);
+        if !first_policy.is_empty() {
+            prune_family(&pool, first_policy).exits(0);
+            age_memory(&pool, 9);
+        }
+        days_ago(&pool, "tank/a/new", 0..9);
+        if !first_policy.is_empty() {
+            prune_family(&pool, first_policy).exits(0);
+        }
         prune_family(&pool, "latest3").exits(0);
         pool.import("usb");
         send(&pool, "tank/a/new@d0", "usb/a/new");

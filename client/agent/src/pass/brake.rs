@@ -145,11 +145,8 @@ pub(super) fn apply(
     let mut usual_from_now = firm;
     // While every version stays as a possible base, a shorter policy has not been put to the test.
     let may_be_a_base = |it: &Judged| it.awaits_replication && it.row.replication_base;
-    if let Some(last) = record.history
-        && brake.is_some()
-        && versions.iter().any(may_be_a_base)
-    {
-        usual_from_now = last.days.clamp(firm, left);
+    if brake.is_some() && versions.iter().any(may_be_a_base) {
+        usual_from_now = last_pass.map_or(left, |last| last.days.clamp(firm, left));
     }
     record.history = Some(History {
         at: now.into(),
