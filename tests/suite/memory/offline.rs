@@ -290,3 +290,26 @@ fn what_piled_up_for_want_of_a_known_base_sets_off_the_brake_unless_the_policy_i
         prune_family(&pool, "latest3").exits(status);
     }
 }
+
+#[test]
+#[ignore = "needs the ZFS guest"]
+fn real_zfs_the_halves_of_a_split_mirror_are_two_disks() {
+    let pool = Pool::real();
+    pool.create("tank/a", 3);
+    pool.shell(
+        "cd /tmp/pools; truncate -s 128M one two; zpool create bk mirror $PWD/one $PWD/two
+        zpool split bk half",
+    )
+    .exits(0);
+    let pass = |policy: &str| {
+        let flags = format!("--replica bk/a --replica-offline 30d --policy {policy}");
+        prune(&pool, &flags).exits(0)
+    };
+    send(&pool, "tank/a@s1", "bk/a");
+    pass("latest3");
+    pool.shell("zpool export bk; zpool import -N -d /tmp/pools half bk")
+        .exits(0);
+    send(&pool, "tank/a@s3", "bk/a");
+    pass("latest1");
+    assert_eq!(pool.versions("tank/a"), "@s1 @s3");
+}

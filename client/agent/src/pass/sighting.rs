@@ -62,9 +62,9 @@ async fn list_batch(
         let sighting = match receiver {
             Err(error) => Sighting::OutOfReach(error.to_string()),
             Ok(Receiver::NoSuchPool) => Sighting::Exported,
-            Ok(Receiver::NoSuchDataset { root }) => Sighting::Missing(root),
-            Ok(Receiver::Found { root, resume_token }) => {
-                present.push((location, resume_token, root));
+            Ok(Receiver::NoSuchDataset { disk }) => Sighting::Missing(disk),
+            Ok(Receiver::Found { disk, resume_token }) => {
+                present.push((location, resume_token, disk));
                 continue;
             }
         };

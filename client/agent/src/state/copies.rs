@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{memory::Memory, time::Time};
 
-/// The GUID of a pool's root dataset, which tells apart the pools of one name. `None` if it could
-/// not be read, or 0.2 saw the pool.
+/// Made from a pool's GUIDs, so it tells apart the pools of one name. `None` if they could not be
+/// read, or 0.2 saw the pool.
 pub(crate) type DiskId = Option<u64>;
 
 /// What one disk had of a dataset when it was last listed.

@@ -32,7 +32,7 @@ pub struct Memory {
     /// When any part of each replica was last listed, by a checksum of where it is.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) replicas_seen: BTreeMap<u32, Time>,
-    /// The same for each disk that has had a replica, by the GUID of the pool's root.
+    /// The same for each disk that has had a replica.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(super) disks: BTreeMap<u32, BTreeMap<u64, Time>>,
     /// What the replicas had of each dataset, by its GUID, the latest seen last.

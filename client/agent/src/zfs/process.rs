@@ -40,6 +40,11 @@ impl Runner for Processes {
         }
         Some(pools)
     }
+
+    fn guid_of_pool(&self, pool: &str) -> Option<u64> {
+        let text = fs::read_to_string(format!("{KERNEL_STATISTICS}/{pool}/guid")).ok()?;
+        text.trim().parse().ok()
+    }
 }
 
 async fn run(call: &Invocation<'_>) -> Result<Printed, ZfsError> {

@@ -4,17 +4,17 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::{error::ZfsError, listing::without_end, names::Dataset, pin::UNSET, runner::Zfs};
 
-/// What `zfs` says of a dataset that may receive. `root` is the GUID of its pool's root, if that
-/// could be listed.
+/// What `zfs` says of a dataset that may receive. `disk` tells its pool from others of that name, if
+/// the pool's root could be listed.
 #[derive(Clone)]
 pub(crate) enum Receiver {
     /// Its pool is not imported.
     NoSuchPool,
     NoSuchDataset {
-        root: Option<u64>,
+        disk: Option<u64>,
     },
     Found {
-        root: Option<u64>,
+        disk: Option<u64>,
         /// Set while it has an interrupted receive.
         resume_token: Option<String>,
     },
@@ -38,19 +38,33 @@ impl Zfs<'_> {
             text.split_inclusive('\n').filter_map(read_line).collect();
         let no_line = shortfall.unwrap_or_else(|| ZfsError::other("zfs list left it out"));
 
+        let roots = lines.iter().filter(|(name, _)| !name.contains('/'));
+        let disks: BTreeMap<&str, u64> = roots
+            .map(|(&pool, &(root, _))| (pool, self.identify_disk(pool, root)))
+            .collect();
+
         let answer = |dataset: &&Dataset| {
-            let root = lines.get(dataset.pool()).map(|&(guid, _)| guid);
+            let disk = disks.get(dataset.pool()).copied();
             match lines.get(dataset.as_str()) {
                 Some(&(_, token)) => Ok(Receiver::Found {
-                    root,
+                    disk,
                     resume_token: (token != UNSET).then(|| token.to_owned()),
                 }),
                 None if missing.contains(dataset.pool()) => Ok(Receiver::NoSuchPool),
-                None if missing.contains(dataset.as_str()) => Ok(Receiver::NoSuchDataset { root }),
+                None if missing.contains(dataset.as_str()) => Ok(Receiver::NoSuchDataset { disk }),
                 None => Err(no_line.clone()),
             }
         };
         datasets.iter().map(answer).collect()
+    }
+
+    /// The halves of a split mirror have the same root, and differ only in the pool's own GUID.
+    /// `zfs` does not show that, so it counts only on this host.
+    fn identify_disk(&self, pool: &str, root_guid: u64) -> u64 {
+        if self.command.remote_shell {
+            return root_guid;
+        }
+        root_guid ^ self.runner.guid_of_pool(pool).unwrap_or(0)
     }
 }
 

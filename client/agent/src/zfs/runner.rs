@@ -20,6 +20,11 @@ pub trait Runner {
 
     /// The names of the imported pools, if this host's kernel tells them.
     fn pools_of_this_host(&self) -> Option<Vec<String>>;
+
+    /// The GUID of an imported pool, if this host's kernel tells it.
+    fn guid_of_pool(&self, _pool: &str) -> Option<u64> {
+        None
+    }
 }
 
 /// One run of `zfs`.
