@@ -313,3 +313,25 @@ fn real_zfs_the_halves_of_a_split_mirror_are_two_disks() {
     pass("latest1");
     assert_eq!(pool.versions("tank/a"), "@s1 @s3");
 }
+
+#[test]
+fn a_replica_that_is_named_in_new_words_keeps_the_base_of_its_other_disk() {
+    for flags in [
+        "--replica bk/a --replica-zfs 'env zfs'",
+        "--replica bk/moved",
+    ] {
+        let pool = Pool::stand_in();
+        pool.create("tank/a", 3);
+        let pass = |flags: &str| prune(&pool, &format!("--replica-offline 30d {flags}")).exits(0);
+        pool.add_pool("bk");
+        send(&pool, "tank/a@s1", "bk/a");
+        pass("--replica bk/a --policy latest3");
+        pool.rename_pool("bk", "shelf");
+        pool.add_pool("bk");
+        send(&pool, "tank/a@s3", "bk/a");
+        pass("--replica bk/a --policy latest3");
+        send(&pool, "tank/a@s3", "bk/moved");
+        pass(&format!("{flags} --policy latest1"));
+        assert_eq!(pool.versions("tank/a"), "@s1 @s3", "{flags}");
+    }
+}

@@ -45,7 +45,8 @@ impl Peer {
         copy.root == Some(self.root.checksum()) || copy.location == self.location.checksum()
     }
 
-    /// Its latest copy on a disk, or else one whose disk is not known.
+    /// Its latest copy on a disk; or else one whose disk is not known, or that was found there under
+    /// another name.
     pub(super) fn find_copy<'c>(
         &self,
         copies: &'c [KnownCopy],
@@ -56,7 +57,8 @@ impl Peer {
                 .iter()
                 .rfind(|copy| copy.disk == disk && self.has(copy))
         };
-        on(disk).or_else(|| on(None))
+        let renamed = || copies.iter().rfind(|it| disk.is_some() && it.disk == disk);
+        on(disk).or_else(|| on(None)).or_else(renamed)
     }
 }
 

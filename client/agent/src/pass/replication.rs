@@ -126,7 +126,8 @@ impl Marking<'_> {
         if peer.role != Role::Replica {
             return;
         }
-        let disks = self.pass.memory.borrow().disks_of(peer.root.checksum());
+        let root = peer.root.checksum();
+        let disks = self.pass.memory.borrow().disks_of(root, attached.flatten());
         let takes_turns = disks.len() > 1;
         for (disk, seen) in disks {
             // A disk with no known GUID is taken for the one that is there.

@@ -58,21 +58,35 @@ impl Memory {
         self.copies.insert(guid, copies);
     }
 
-    /// The disks on which a replica has been found, each with when it last was.
-    pub(crate) fn disks_of(&self, root: u32) -> BTreeMap<DiskId, Time> {
-        if let Some(disks) = self.disks.get(&root) {
+    /// The disks on which a replica has been found, each with when it last was. A replica that is
+    /// named in new words takes over the disks that took turns with the one that is `attached`.
+    pub(crate) fn disks_of(&self, root: u32, attached: DiskId) -> BTreeMap<DiskId, Time> {
+        let has_it =
+            |disks: &&BTreeMap<u64, Time>| attached.is_some_and(|it| disks.contains_key(&it));
+        let by_disk = || {
+            self.disks
+                .values()
+                .filter(has_it)
+                .max_by_key(|disks| disks.len())
+        };
+        if let Some(disks) = self.disks.get(&root).or_else(by_disk) {
             let each = disks.iter();
-            return each.map(|(&guid, &seen)| (Some(guid), seen)).collect();
+            return each.map(|(&disk, &seen)| (Some(disk), seen)).collect();
         }
         let seen = self.replicas_seen.get(&root);
         seen.map(|&seen| (None, seen)).into_iter().collect()
     }
 
     pub(crate) fn note_disk(&mut self, root: u32, disk: DiskId, now: Time) {
-        self.replicas_seen.insert(root, now);
-        if let Some(guid) = disk {
-            self.disks.entry(root).or_default().insert(guid, now);
+        let mut disks = self.disks_of(root, disk);
+        disks.insert(disk, now);
+        let each = disks.into_iter();
+        let identified: BTreeMap<u64, Time> =
+            each.filter_map(|(it, seen)| Some((it?, seen))).collect();
+        if !identified.is_empty() {
+            self.disks.insert(root, identified);
         }
+        self.replicas_seen.insert(root, now);
     }
 
     /// Forgets what was last seen at a time that `is_recent` rejects.
