@@ -47,6 +47,10 @@ fn going_back_to_the_old_prefix_ends_the_wait() {
     pass(&pool, "prune", AUTO, "latest3");
     age_memory(&pool, 2);
     slip();
+    pass(&pool, "prune", AUTO, "latest9");
+    age_memory(&pool, 2);
+    pass(&pool, "prune", AUTO, "latest9");
+    slip();
 }
 
 #[test]

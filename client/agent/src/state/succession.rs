@@ -72,9 +72,7 @@ impl Memory {
 impl Record {
     /// Whether `other` has taken over, so that coming back to this record's scope is a new change.
     fn is_outdated_by(&self, other: &Self) -> bool {
-        let was_reverted = self.policy.change.is_some()
-            && other.policy.accepted == self.policy.accepted
-            && other.seen > self.seen;
+        let was_reverted = self.policy.change.is_some() && other.seen > self.seen;
         // One that was there already when this one last ran only takes turns with it.
         let came_after = match other.since {
             Some(since) => since >= self.seen,
