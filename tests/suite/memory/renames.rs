@@ -64,3 +64,32 @@ fn a_rename_does_not_clear_the_count_of_the_brake() {
     pool.zfs("rename tank/a tank/b");
     prune("latest5").exits(3).complains("has lost 7 already");
 }
+
+#[test]
+#[ignore = "needs the ZFS guest"]
+fn real_zfs_a_wait_holds_for_a_clone_that_takes_its_origins_place() {
+    let pool = Pool::real();
+    pool.create("tank/a", 3);
+    prune_tree(&pool, "tank/a", "latest3");
+    prune_tree(&pool, "tank/a", "latest1").prints("2 waiting");
+    pool.shell(
+        "zfs clone tank/a@s3 tank/b; zfs promote tank/b; zfs destroy tank/a; zfs rename tank/b tank/a",
+    )
+    .exits(0);
+    prune_tree(&pool, "tank/a", "latest1").prints("0 destroyed, 2 waiting");
+}
+
+#[test]
+fn a_wait_holds_for_a_dataset_that_only_one_of_two_disks_has() {
+    let pool = Pool::stand_in();
+    pool.add_pool("bk");
+    pool.create("bk/x", 3);
+    prune_tree(&pool, "bk", "latest3");
+    prune_tree(&pool, "bk", "latest1").prints("2 waiting");
+    pool.rename_pool("bk", "first");
+    pool.add_pool("bk");
+    prune_tree(&pool, "bk", "latest1");
+    pool.rename_pool("bk", "second");
+    pool.rename_pool("first", "bk");
+    prune_tree(&pool, "bk", "latest1").prints("0 destroyed, 2 waiting");
+}

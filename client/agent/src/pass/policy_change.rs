@@ -37,12 +37,9 @@ pub(super) fn review(
 ) -> Standing {
     let now = pass.clock.now();
     let memory = pass.memory.borrow();
-    let was_damaged = memory
-        .damaged_at
-        .is_some_and(|time| time.age(now) < DAMAGE_MATTERS_FOR);
     let old = match acceptance.accepted.clone() {
         Some(old) if !memory.is_same_policy(&old, current) => old,
-        None if was_damaged => PolicyId::lost(),
+        None if was_damaged(pass) => PolicyId::lost(),
         _ => {
             accept(acceptance, current);
             return Standing::Unchanged;
@@ -77,6 +74,12 @@ pub(super) fn review(
         change: Some(change),
     };
     standing
+}
+
+/// Whether a dataset with no record may have had one.
+pub(super) fn was_damaged(pass: &Pass) -> bool {
+    let damaged_at = pass.memory.borrow().damaged_at;
+    damaged_at.is_some_and(|time| time.age(pass.clock.now()) < DAMAGE_MATTERS_FOR)
 }
 
 pub(super) fn accept(acceptance: &mut Acceptance, policy: &PolicyId) {

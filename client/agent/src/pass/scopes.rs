@@ -7,6 +7,7 @@ use coppice_policy::{Dialect, Policy};
 
 use super::{
     assignment::Assignment, by_property::spared_by, context::Pass, job::Caller, lister::Listed,
+    policy_change,
 };
 use crate::{
     retention::Base,
@@ -18,6 +19,8 @@ pub(super) struct Scopes<'a> {
     pass: &'a Pass<'a>,
     /// The remembered policies that have been read so far; `None` for one whose text is not known.
     known: RefCell<BTreeMap<PolicyId, Option<Rc<Known>>>>,
+    /// As earlier passes left them, by the checksums of the command and the job.
+    latest_of_each_job: BTreeMap<(u32, Option<u32>), Record>,
 }
 
 struct Known {
@@ -27,8 +30,11 @@ struct Known {
 
 impl<'a> Scopes<'a> {
     pub(super) fn new(pass: &'a Pass<'a>) -> Self {
-        let known = RefCell::default();
-        Self { pass, known }
+        Self {
+            pass,
+            known: RefCell::default(),
+            latest_of_each_job: pass.memory.borrow().latest_of_each_job(),
+        }
     }
 
     /// What earlier passes have left about a dataset, for which the policy `current` is in force.
@@ -38,7 +44,26 @@ impl<'a> Scopes<'a> {
         let now = self.pass.clock.now().into();
         let competes = |earlier: &PolicyId| self.compete(listed, earlier, current);
         let memory = self.pass.memory.borrow();
-        memory.record(assignment.dataset.as_str(), owner, now, competes)
+        let mut record = memory.record(assignment.dataset.as_str(), owner, now, competes);
+        if record.policy.accepted.is_none() && !policy_change::was_damaged(self.pass) {
+            self.join_its_job(assignment, &mut record);
+        }
+        record
+    }
+
+    /// A dataset that looks new can have old snapshots, as after `zfs promote` or a restore. So it
+    /// waits with the others of its job, unless each may have a policy of its own.
+    fn join_its_job(&self, assignment: &Assignment, record: &mut Record) {
+        let job = assignment.job;
+        let narrows = job.by_property.iter().any(|it| it.pattern.is_some());
+        let key = (record.owner.command, record.owner.job);
+        if let Some(other) = self.latest_of_each_job.get(&key)
+            && !job.policy_property
+            && !narrows
+        {
+            record.policy = other.policy.clone();
+            record.space.clone_from(&other.space);
+        }
     }
 
     /// Whether the named policy `current` leaves the whole dataset alone.

@@ -3,6 +3,8 @@
 //! Commands whose scopes are apart each have a record of their own. A new scope that overlaps an
 //! earlier one takes over its record, so that the snapshots which the two share still wait.
 
+use std::collections::BTreeMap;
+
 use super::{
     memory::Memory,
     record::{LONGEST_TURN, Owner, PolicyId, Record},
@@ -45,6 +47,19 @@ impl Memory {
         }
         record.owner = owner;
         record
+    }
+
+    /// For each command and job, the record that it has dealt with last, of any dataset.
+    pub(crate) fn latest_of_each_job(&self) -> BTreeMap<(u32, Option<u32>), Record> {
+        let mut oldest_first: Vec<&Record> = self.datasets.values().flatten().collect();
+        oldest_first.retain(|record| record.policy.accepted.is_some());
+        oldest_first.sort_by_key(|record| record.seen);
+        let mut latest = BTreeMap::new();
+        for record in oldest_first {
+            latest.insert((record.owner.command, record.owner.job), record);
+        }
+        let each = latest.into_iter();
+        each.map(|(job, record)| (job, record.clone())).collect()
     }
 
     /// The record of a dataset that was set last.

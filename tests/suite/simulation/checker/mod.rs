@@ -84,12 +84,7 @@ impl<'a> Checker<'a> {
     }
 
     pub fn check(&mut self, pass: &Observed, tally: &mut Tally) -> Result<(), String> {
-        for ledger in &mut self.ledgers {
-            let generation = pass.before.datasets[ledger.dataset].generation;
-            if generation != ledger.generation {
-                ledger.begin_anew(self.setup, generation, self.has_lost_memory);
-            }
-        }
+        self.follow_new_datasets(pass);
         if pass.circumstances.damages_memory {
             self.has_lost_memory = true;
             self.audit_log.lose_memory();
@@ -128,6 +123,33 @@ impl<'a> Checker<'a> {
             );
         }
         Ok(())
+    }
+
+    /// A new dataset waits with any other of its job. For a while after damage to the memory, the
+    /// host cannot tell it from one that it has forgotten.
+    fn follow_new_datasets(&mut self, pass: &Observed) {
+        for index in 0..self.ledgers.len() {
+            let old = &self.ledgers[index];
+            let generation = pass.before.datasets[old.dataset].generation;
+            if generation == old.generation {
+                continue;
+            }
+            let mut new = Ledger {
+                generation,
+                passes_to_settle: PASSES_TO_SETTLE,
+                latest_time: old.latest_time,
+                destroyed: old.destroyed,
+                ..Ledger::new(self.setup, old.dataset)
+            };
+            let mut forgotten = Ledger::new(self.setup, old.dataset);
+            forgotten.lose_memory();
+            let forgotten = self.has_lost_memory.then_some(&forgotten);
+            for other in self.ledgers.iter().chain(forgotten) {
+                new.policy_wait.may_be_like(&other.policy_wait);
+                new.space_wait.may_be_like(&other.space_wait);
+            }
+            self.ledgers[index] = new;
+        }
     }
 
     fn check_reload(&self, pass: &Observed, tally: &mut Tally) -> Result<(), String> {
@@ -172,21 +194,6 @@ impl Ledger {
             passes_to_settle: 0,
             latest_time: 0,
             destroyed: 0,
-        }
-    }
-
-    /// For a while after damage to the memory, the host cannot tell a new dataset from an old one.
-    fn begin_anew(&mut self, setup: &Setup, generation: usize, may_look_forgotten: bool) {
-        *self = Self {
-            generation,
-            passes_to_settle: PASSES_TO_SETTLE,
-            latest_time: self.latest_time,
-            destroyed: self.destroyed,
-            ..Self::new(setup, self.dataset)
-        };
-        if may_look_forgotten {
-            self.policy_wait.may_have_lost_memory();
-            self.space_wait.may_have_lost_memory();
         }
     }
 

@@ -66,10 +66,10 @@ impl Wait {
         }];
     }
 
-    pub fn may_have_lost_memory(&mut self) {
-        let possible = self.possible.clone();
-        self.lose_memory();
-        self.possible.extend(possible);
+    pub fn may_be_like(&mut self, other: &Self) {
+        for state in &other.possible {
+            add_once(&mut self.possible, state.clone());
+        }
     }
 
     /// One of these holds for a pass that meets `terms`.
