@@ -64,6 +64,10 @@ fn a_command_that_could_not_read_its_policy_is_green_once_it_can() {
     pool.write("policy", "{scope");
     pass().exits(2);
     pass().exits(2);
+    pool.write("other", policy);
+    pool.coppice("prune tank/a --policy-file other")
+        .run()
+        .exits(0);
     status(&pool).exits(1).prints("it cannot start");
     pool.write("policy", policy);
     pass().exits(0);

@@ -12,7 +12,7 @@ use coppice_agent::{
     retention::Retention,
     service::ServerSettings,
     signals::stop_on_signal,
-    state::{WITH_A_POLICY, record_failure_to_start},
+    state::{forget_failure_to_start, record_failure_to_start},
     zfs::{Dataset, ZfsCommand},
 };
 use coppice_policy::parse_duration;
@@ -115,11 +115,11 @@ pub(super) async fn run(args: Args, background: &Handle) -> Result<Exit, Failure
             "--job is ignored by prune; to run the jobs of a configuration, use `coppice agent --once`",
         );
     }
-    let job = args.job().inspect_err(|failure| {
-        if !args.dry_run {
-            record_failure_to_start(args.safety.state_dir.as_deref(), &args.command(), failure);
-        }
-    })?;
+    let job = args.job();
+    if !args.dry_run {
+        args.record_start(job.as_ref());
+    }
+    let job = job?;
     let settings = Settings {
         caller: Caller::Prune,
         command: args.command() + &scope_in_policy(&job.retention),
@@ -153,10 +153,26 @@ fn scope_in_policy(retention: &Retention) -> String {
     if names.is_empty() {
         return String::new();
     }
-    format!("{WITH_A_POLICY}{})", names.join(", "))
+    format!(" (with a policy for {})", names.join(", "))
 }
 
 impl Args {
+    /// Without its policy, the scope that names a command is not known, so its file stands in.
+    fn record_start(&self, job: Result<&Job, &Failure>) {
+        let state_dir = self.safety.state_dir.as_deref();
+        let mut command = self.command();
+        let mut has_another_name = job.is_ok_and(|it| !scope_in_policy(&it.retention).is_empty());
+        if let Some(path) = &self.policy.policy_file {
+            command += &format!(" --policy-file {}", path.display());
+            has_another_name = true;
+        }
+        match job {
+            Err(failure) => record_failure_to_start(state_dir, &command, failure),
+            Ok(_) if has_another_name => forget_failure_to_start(state_dir, &command),
+            Ok(_) => {}
+        }
+    }
+
     /// As much of the command line as says what is pruned.
     fn command(&self) -> String {
         let mut command = "prune".to_owned();

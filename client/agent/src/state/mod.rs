@@ -27,7 +27,7 @@ pub use self::{
     last_pass::{JobFigures, LastPass, Level, Notice},
     memory::Memory,
     memory_file::MemoryFile,
-    pass_file::{WITH_A_POLICY, record_failure_to_start},
+    pass_file::{forget_failure_to_start, record_failure_to_start},
     time::Time,
 };
 pub(crate) use self::{

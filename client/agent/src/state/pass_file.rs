@@ -20,8 +20,7 @@ use super::{
 };
 use crate::failure::Failure;
 
-/// How a command goes on where its policy states the scope. One that cannot read its policy lacks it.
-pub const WITH_A_POLICY: &str = " (with a policy for ";
+const CANNOT_START: &str = "it cannot start: ";
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -109,7 +108,7 @@ pub fn record_failure_to_start(state_dir: Option<&Path>, command: &str, failure:
     if !directory.exists() {
         return;
     }
-    let notice = Notice::failure("failed", format!("it cannot start: {failure}"));
+    let notice = Notice::failure("failed", format!("{CANNOT_START}{failure}"));
     let mut pass = LastPass::failed(Utc::now(), failure.exit(), notice);
     let memory = MemoryFile::new(&directory).load().unwrap_or_default();
     let file = PassFile::new(&directory, command);
@@ -117,6 +116,17 @@ pub fn record_failure_to_start(state_dir: Option<&Path>, command: &str, failure:
         pass.follow(&before);
     }
     file.write(Some(pass), None);
+}
+
+/// For a command whose passes go by another name, once it can start.
+pub fn forget_failure_to_start(state_dir: Option<&Path>, command: &str) {
+    let directory = StateDir::find(&Files, state_dir);
+    let file = PassFile::new(&directory, command);
+    let last = file.before(None, false, false).unwrap_or_default();
+    let mut notices = last.notices.iter();
+    if notices.any(|notice| notice.message.starts_with(CANNOT_START)) {
+        file.remove();
+    }
 }
 
 /// Adds what the files have to `passes`, which are those of the memory. The error names a file that
@@ -135,11 +145,7 @@ pub(crate) fn add_from_files(
         let Some(own) = content.latest(was_running || may_be_running()) else {
             continue;
         };
-        let longer = format!("{command}{WITH_A_POLICY}");
-        let has_started_since = passes
-            .iter()
-            .any(|(other, pass)| other.starts_with(&longer) && pass.ended > own.ended);
-        if !has_started_since && let Some(latest) = later(passes.remove(&command), Some(own)) {
+        if let Some(latest) = later(passes.remove(&command), Some(own)) {
             passes.insert(command, latest);
         }
     }
