@@ -235,3 +235,19 @@ fn a_named_policy_with_no_delay_draws_a_note() {
         assert_eq!(said.contains("[no-change-delay]"), has_note, "{said}");
     }
 }
+
+#[test]
+fn a_pass_that_gets_to_no_dataset_leaves_the_warnings_of_the_one_before() {
+    let pool = Pool::with_days(1);
+    pool.zfs("set coppice:protect=on tank/a");
+    let config = format!("admin_listen: 127.0.0.1:0\n{}", job("policy: latest1"));
+    let mut agent = Process::start(&mut pool.agent("", &config));
+    agent.logs("pass ended", 1);
+    pool.before_each_call("echo 'the ZFS modules are not loaded' >&2; exit 1");
+    agent.signal(Signal::HUP);
+    assert!(agent.logs("pass ended", 2).contains(r#""result":"failed""#));
+    assert_eq!(
+        agent.metric(r#"last_pass_warnings{code="dataset-pinned"}"#),
+        1.0
+    );
+}

@@ -14,6 +14,7 @@ use opentelemetry::{
 };
 
 use crate::{
+    failure::Exit,
     pass::{Check, Event, Job, Problem, Totals},
     state::{JobFigures, LastPass},
 };
@@ -181,7 +182,11 @@ impl Metrics {
         state.jobs = last_pass.jobs;
         state.last_pass = totals;
         state.pass_duration = took;
-        state.warnings = warnings;
+        // A pass that got to no dataset has not found its warnings gone.
+        if totals.datasets > 0 || totals.result() == Exit::Done.result() {
+            state.warnings.clear();
+        }
+        state.warnings.extend(warnings);
         if let Some(time) = last_pass.last_success {
             state.last_success = time.to_utc().timestamp();
         }
