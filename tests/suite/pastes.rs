@@ -307,3 +307,22 @@ fn a_variable_that_names_a_place_is_no_fault() {
         "RESTIC='restic -r /srv/a'\nsudo -u restic $RESTIC forget -l 1",
     );
 }
+
+#[track_caller]
+fn refused(pasted: &str, cause: &str) {
+    let error = Policy::parse(pasted, None).expect_err(pasted);
+    assert!(error.message().contains(cause), "{pasted}: {error}");
+}
+
+#[test]
+fn the_shells_own_marks_are_no_part_of_a_value() {
+    let restic = "restic forget -l 1 --keep-tag gold";
+    same(restic, &format!("(cd /srv && {restic})"));
+    same(restic, &format!("OUT=$({restic})\necho $OUT"));
+    same(restic, &format!("{restic} </dev/null"));
+    same(&format!("{restic}\\)"), "-l 1 --keep-tag 'gold)'");
+    let vzdump = "vzdump 100 --prune-backups keep-last=1";
+    same(vzdump, &format!("{vzdump} < /dev/null"));
+    refused("restic forget -l 1 --keep-tag={gold,legal}", "expanded");
+    refused("restic forget -l 1 --keep-tag $'gold'", "expanded");
+}

@@ -119,7 +119,9 @@ impl<'a> Splitter<'a> {
             return Ok(());
         }
         let in_single_quotes = self.quote.is_some_and(|quote| quote.mark == '\'');
-        let expands = self.is_home(c) || !in_single_quotes && starts_expansion(c, self.rest());
+        let expands = self.is_home(c)
+            || !in_single_quotes && starts_expansion(c, self.rest())
+            || self.quote.is_none() && starts_bashism(c, self.rest());
         let is_template = c == '{' && self.rest().starts_with('{');
         let has_specifier =
             is_template || !in_single_quotes && c == '%' && is_specifier(self.rest());
@@ -175,6 +177,8 @@ impl<'a> Splitter<'a> {
             '#' if self.word.is_none() => self.skip_comment(at)?,
             '>' if self.is_continuation_prompt(at) => {}
             '>' => self.start_redirection(),
+            '<' if self.rest().trim_start().starts_with("/dev/null") => self.start_redirection(),
+            ')' if self.closes_subshell() => self.end_word(),
             ';' | '\\' if is_last() => self.end_word(),
             '&' if self.rest().starts_with('>') => self.end_word(),
             ';' | '|' | '&' => self.read_operator(at),
@@ -208,6 +212,13 @@ impl<'a> Splitter<'a> {
         let starts_line = self.text[..at].ends_with('\n');
         let is_file = self.rest().trim_start().starts_with('/');
         starts_line && self.rest().starts_with(' ') && !is_file
+    }
+
+    /// Whether the `)` just read belongs to a `(` in an earlier word, and so is no part of this one.
+    fn closes_subshell(&self) -> bool {
+        let goes_on = |next: char| !next.is_whitespace() && !";|&>)".contains(next);
+        let word = self.word.as_ref();
+        !self.rest().starts_with(goes_on) && word.is_none_or(|word| !word.text.contains('('))
     }
 
     fn read_operator(&mut self, at: usize) {
@@ -261,6 +272,18 @@ fn starts_expansion(c: char, rest: &str) -> bool {
     match c {
         '`' => true,
         '$' => rest.starts_with(|next: char| next.is_alphanumeric() || "_({@*".contains(next)),
+        _ => false,
+    }
+}
+
+/// bash makes two words of `{a,b}`, and reads escapes in `$'a'`.
+fn starts_bashism(c: char, rest: &str) -> bool {
+    match c {
+        '$' => rest.starts_with(['\'', '"']),
+        '{' => {
+            let (inner, after) = split_while(rest, |c| !c.is_whitespace() && !"{}".contains(c));
+            inner.contains(',') && after.starts_with('}')
+        }
         _ => false,
     }
 }
