@@ -326,3 +326,37 @@ fn the_shells_own_marks_are_no_part_of_a_value() {
     refused("restic forget -l 1 --keep-tag={gold,legal}", "expanded");
     refused("restic forget -l 1 --keep-tag $'gold'", "expanded");
 }
+
+#[test]
+fn a_filter_that_comes_by_a_variable_a_function_or_ssh_is_refused() {
+    for script in [
+        "WHO='--host a'\nRESTIC=\"restic $WHO\"\n$RESTIC forget -l 1",
+        "RESTIC='restic --host a'\nsh -c \"$RESTIC forget -l 1\"",
+        "r() { restic --host a \"$@\"; }\nr forget -l 1",
+        "restic() {\n  command restic \"$@\" --tag db\n}\nrestic forget -l 1",
+        "b() { borg \"$@\" -a 'web-*'; }\nb prune -d 1",
+        "REPO='/srv/a -a web-*'\nborg prune -d 1 $REPO",
+        "ssh nas restic --host a 'forget -l 1'",
+        "ssh nas 'restic --host a' forget -l 1",
+        "rustic --filter-host a forget -l 1",
+    ] {
+        refused(script, "as a flag");
+    }
+    let both = "ssh a 'borg prune -d 1 /srv/a'\nssh b 'borg prune -d 90 /srv/b'";
+    refused(both, "one command");
+}
+
+#[test]
+fn a_filter_that_is_another_commands_is_no_fault() {
+    for script in [
+        "WHAT='--tag db'\nrestic backup $WHAT /srv\nrestic forget -l 1",
+        "save() { restic backup --tag db \"$@\"; }\nsave /srv\nrestic forget -l 1",
+        "log() { echo \"$@\" | tee -a log; }\nrestic forget -l 1 || log 'restic forget failed'",
+        "RESTIC=/bin/restic\n$NICE $RESTIC forget -l 1",
+        "docker run --hostname a restic/restic forget -l 1",
+    ] {
+        same("-l 1", script);
+    }
+    let with_ssh = "SSH='ssh -a'\nborg prune -d 1 --rsh \"$SSH\"";
+    same("borg prune -d 1", with_ssh);
+}

@@ -4,6 +4,7 @@ mod benji;
 mod borg;
 mod command;
 mod grid;
+mod indirect;
 mod list;
 mod lookalike;
 mod native;

@@ -9,7 +9,7 @@ use coppice_text::{
     },
 };
 
-use super::syntax::Parsed;
+use super::{indirect, syntax::Parsed};
 use crate::Policy;
 
 /// Makes a policy of one command's words.
@@ -24,8 +24,6 @@ const UNCLEAR_LINE: &str = "this line may be a command of its own, or part of th
                             join the two with a \\, or leave it out";
 /// The variables by which restic and Borg 2 take options.
 const DECIDING_VARIABLES: [&str; 2] = ["RESTIC_HOST", "BORG_PRUNE__"];
-/// How the flags start that may stand before a verb, and so in the variable that holds the program.
-const EARLY_FLAGS: [&str; 5] = [" --host", " --tag", " --path", " --keep", " --group-by"];
 
 /// Has `build` read the command in `text` that has a word for which `is_verb` holds.
 pub(super) fn parse(text: &str, is_verb: IsVerb, build: Build) -> Parsed {
@@ -45,6 +43,10 @@ pub(super) fn parse(text: &str, is_verb: IsVerb, build: Build) -> Parsed {
         && let Some((script, runner)) = quoted_script(main, is_verb)
     {
         refuse_hidden_arguments(runner).map_err(|fault| fault.in_text(text))?;
+        // ssh joins all its words into one command.
+        if let Some(word) = runner.iter().find(|word| indirect::has_long_filter(word)) {
+            return Err(as_a_flag(word).in_text(text));
+        }
         environment.extend(runner.iter().filter(|word| sets_zone(word)).cloned());
         let parsed = parse_inner(script, &environment, is_verb, build);
         return parsed.map_err(|error| ParseError::new(text, script.span.clone(), error.message()));
@@ -111,7 +113,6 @@ fn check_others(
     main: Option<usize>,
     is_verb: IsVerb,
 ) -> Result<(), ParseError> {
-    let own_words = main.map_or(&[][..], |main| &commands[main].words);
     for (index, command) in commands.iter().enumerate() {
         // In `--tag a|b`, the quotes were more likely forgotten.
         if let Separator::Glued(at) = command.separator {
@@ -121,17 +122,29 @@ fn check_others(
             continue;
         }
         // One that starts with a flag is a part that a stray `;` cut off.
-        if main.is_none() || lacks_program(command) || has_rules(&command.words, is_verb) {
+        let is_rival = has_rules(&command.words, is_verb) || has_quoted_rules(command, is_verb);
+        if main.is_none() || lacks_program(command) || is_rival {
             let second = &commands[index.max(1)];
             return Err(Fault::at(&second.words[0], ONE_COMMAND).in_text(text));
         }
-        for word in &command.words {
-            if is_deciding_variable(word) || hides_flags_of(word, own_words) {
-                return Err(as_a_flag(word).in_text(text));
-            }
+        if let Some(word) = command.words.iter().find(|word| is_deciding_variable(word)) {
+            return Err(as_a_flag(word).in_text(text));
         }
     }
-    Ok(())
+    match main.and_then(|main| indirect::narrowing(commands, main)) {
+        Some(word) => Err(as_a_flag(word).in_text(text)),
+        None => Ok(()),
+    }
+}
+
+/// As `ssh nas 'borg prune -d 7'` has, and `echo 'borg prune failed'` has not.
+fn has_quoted_rules(command: &Command, is_verb: IsVerb) -> bool {
+    quoted_script(command, is_verb).is_some_and(|(script, _)| {
+        let words = script.text.split_whitespace();
+        words
+            .skip_while(|word| !is_verb(word))
+            .any(starts_with_flag)
+    })
 }
 
 fn has_rules(words: &[Word], is_verb: IsVerb) -> bool {
@@ -142,15 +155,6 @@ fn has_rules(words: &[Word], is_verb: IsVerb) -> bool {
 fn is_deciding_variable(word: &Word) -> bool {
     let mut names = DECIDING_VARIABLES.iter();
     names.any(|name| word.text.contains(name))
-}
-
-/// As `RESTIC='restic --host a'` does of `$RESTIC forget`, and likewise an alias.
-fn hides_flags_of(assignment: &Word, words: &[Word]) -> bool {
-    let Some((name, value)) = assignment.text.split_once('=') else {
-        return false;
-    };
-    let is_use = |word: &Word| word.text.trim_matches(['$', '{', '}']) == name;
-    EARLY_FLAGS.iter().any(|flag| value.contains(flag)) && words.iter().any(is_use)
 }
 
 pub(super) fn as_a_flag(word: &Word) -> Fault {

@@ -6,7 +6,7 @@ use coppice_text::command::{
 };
 
 use super::flags;
-use crate::dialect::script::as_a_flag;
+use crate::dialect::{indirect, script::as_a_flag};
 
 /// Leaves out the program, and whatever runs it: sudo, docker, variables or a cron schedule.
 pub(super) fn after(words: &[Word]) -> Result<&[Word], Fault> {
@@ -20,13 +20,21 @@ pub(super) fn after(words: &[Word]) -> Result<&[Word], Fault> {
         return Ok(words);
     };
     let runner = &words[..=program];
-    if let Some(word) = runner.iter().find(|word| flags::is_deciding(&word.text)) {
+    let decides = |word: &&Word| flags::is_deciding(&word.text) || indirect::has_long_filter(word);
+    if let Some(word) = runner.iter().find(decides) {
         return Err(as_a_flag(word));
     }
-    if words[program].expands && has_earlier_program(&words[..program]) {
+    let may_be_flags = words[program].expands && !is_variable_for_restic(&words[program]);
+    if may_be_flags && has_earlier_program(&words[..program]) {
         return Err(Fault::at(&words[program], shell::EXPANDED));
     }
     Ok(&words[program + 1..])
+}
+
+/// As the second word of `$SUDO $RESTIC forget` is.
+fn is_variable_for_restic(word: &Word) -> bool {
+    let name = word.text.trim_matches(['$', '{', '}']).to_ascii_lowercase();
+    ["restic", "restic_bin", "restic_cmd"].contains(&name.as_str())
 }
 
 /// In `restic $RESTIC_OPTIONS forget`, the variable holds flags and not the program.
