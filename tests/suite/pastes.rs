@@ -360,3 +360,22 @@ fn a_filter_that_is_another_commands_is_no_fault() {
     let with_ssh = "SSH='ssh -a'\nborg prune -d 1 --rsh \"$SSH\"";
     same("borg prune -d 1", with_ssh);
 }
+
+#[test]
+fn variables_count_wherever_systemd_or_docker_has_them() {
+    for text in [
+        "ExecStart=/usr/bin/borg prune -d 7 /srv/a\nEnvironment=TZ=Asia/Tokyo",
+        "docker run --env=TZ=Asia/Tokyo borg prune -d 7",
+    ] {
+        same("TZ=Asia/Tokyo borg prune -d 7", text);
+    }
+    for text in [
+        "export BORG_REPO=/srv/a\nborg prune -d 7",
+        "BORG_REPO=/srv/b borg prune -d 7 /srv/a",
+    ] {
+        let policy = Policy::parse(text, None).unwrap();
+        assert_eq!(policy.repositories(), ["/srv/a"], "{text}");
+    }
+    let unit = "[Service]\nExecStart=/usr/bin/restic forget --keep-daily 7\n";
+    refused(unit, "systemd unit");
+}

@@ -24,6 +24,11 @@ pub(super) fn explain(body: &str) -> Option<&'static str> {
         Some(
             "this looks like a job of zfs-auto-snapshot; run `coppice import zfs-auto-snapshot FILE...`",
         )
+    } else if has_line("[Service]") && has_line("ExecStart") {
+        Some(
+            "this looks like a systemd unit; give only the line that prunes, and those that start \
+             with Environment",
+        )
     } else if is_ini(&lines) {
         Some(explain_ini(body))
     } else if !body.is_empty() && body.bytes().all(|byte| byte.is_ascii_digit()) {

@@ -38,7 +38,7 @@ pub(super) fn parse(text: &str, is_verb: IsVerb, build: Build) -> Parsed {
     let Some(main) = commands.get(index) else {
         return build(&[]).map_err(|fault| fault.in_text(text));
     };
-    let mut environment = exported_zones(&commands[..index]);
+    let mut environment = exported(&commands, index);
     if plain.is_none()
         && let Some((script, runner)) = quoted_script(main, is_verb)
     {
@@ -47,7 +47,7 @@ pub(super) fn parse(text: &str, is_verb: IsVerb, build: Build) -> Parsed {
         if let Some(word) = runner.iter().find(|word| indirect::has_long_filter(word)) {
             return Err(as_a_flag(word).in_text(text));
         }
-        environment.extend(runner.iter().filter(|word| sets_zone(word)).cloned());
+        environment.extend(runner.iter().filter(|word| is_honoured(word)).cloned());
         let parsed = parse_inner(script, &environment, is_verb, build);
         return parsed.map_err(|error| ParseError::new(text, script.span.clone(), error.message()));
     }
@@ -176,21 +176,33 @@ pub(super) fn refuse_hidden_arguments(words: &[Word]) -> Result<(), Fault> {
     Ok(())
 }
 
-pub(super) fn sets_zone(word: &Word) -> bool {
-    let text = word.text.strip_prefix("Environment=");
-    text.unwrap_or(&word.text).starts_with("TZ=")
+/// What a word gives a variable, as a shell, systemd or Docker would have it.
+pub(super) fn value_of<'w>(variable: &str, word: &'w Word) -> Option<&'w str> {
+    let text = word.text.trim_start_matches("Environment=");
+    let (name, value) = text.trim_start_matches("--env=").split_once('=')?;
+    (name == variable).then_some(value)
 }
 
-/// The `TZ=…` of each command that only sets variables. It holds for the commands after it.
-fn exported_zones(commands: &[Command]) -> Vec<Word> {
+pub(super) fn sets_zone(word: &Word) -> bool {
+    value_of("TZ", word).is_some()
+}
+
+fn is_honoured(word: &Word) -> bool {
+    sets_zone(word) || value_of("BORG_REPO", word).is_some()
+}
+
+/// The honoured variables that other commands set for the one at `main`. In a systemd unit, they
+/// may come after it.
+fn exported(commands: &[Command], main: usize) -> Vec<Word> {
     let is_setting = |word: &Word| word.text == "export" || word.text.contains('=');
-    let mut zones = Vec::new();
-    for Command { words, .. } in commands {
-        if words.iter().all(is_setting) {
-            zones.extend(words.iter().filter(|word| sets_zone(word)).cloned());
+    let mut settings = Vec::new();
+    for (index, Command { words, .. }) in commands.iter().enumerate() {
+        let is_of_unit = index != main && words[0].text.starts_with("Environment=");
+        if is_of_unit || index < main && words.iter().all(is_setting) {
+            settings.extend(words.iter().filter(|word| is_honoured(word)).cloned());
         }
     }
-    zones
+    settings
 }
 
 /// The last word of `sh -c 'restic forget …'` or `ssh nas 'borg prune …'`, and those before it.

@@ -77,6 +77,14 @@ fn build(words: &[Word]) -> Result<Policy, Fault> {
     policy.timezone = command::zone(runner)?;
     let repositories = arguments.operands.iter().map(|word| word.text.clone());
     policy.spelling.repositories = repositories.collect();
+    if policy.spelling.repositories.is_empty() {
+        let mut latest_first = runner.iter().rev();
+        let default = latest_first.find_map(|word| script::value_of("BORG_REPO", word));
+        policy
+            .spelling
+            .repositories
+            .extend(default.map(str::to_owned));
+    }
     Ok(policy)
 }
 
