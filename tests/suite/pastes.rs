@@ -379,3 +379,15 @@ fn variables_count_wherever_systemd_or_docker_has_them() {
     let unit = "[Service]\nExecStart=/usr/bin/restic forget --keep-daily 7\n";
     refused(unit, "systemd unit");
 }
+
+#[test]
+fn the_prefix_of_borgmatics_checks_does_not_widen_the_scope() {
+    let file = |prefix: &str| {
+        format!(
+            "storage:\n  archive_name_format: web-db-{{now}}\nretention:\n  keep_daily: 7\n\
+             consistency:\n  prefix: {prefix}\n"
+        )
+    };
+    refused(&file("web-"), "under `retention`");
+    same("borg prune -d 7 -a 'web-db-*'", &file("web-db-"));
+}

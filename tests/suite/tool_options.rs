@@ -281,14 +281,15 @@ fn borgmatic() {
     let deciding = Manual {
         honoured: "keep_within: 2d; keep_secondly: 2; keep_minutely: 2; keep_hourly: 2; \
             keep_weekly: 2; keep_monthly: 2; keep_yearly: 2; keep_13weekly: 2; keep_3monthly: 2; \
-            prefix: b; match_archives: sh:b*; match_archives: re:.*; consistency: {prefix: b}; \
+            prefix: b; match_archives: sh:b*; match_archives: re:.*; \
             location: {match_archives: b*}; <<: {prefix: b}",
         harmless: "prefix: ''; prefix:; match_archives: ''; skip_actions: [check]; \
             extra_borg_options: {create: -v}; extra_borg_options: {prune: ''}; hooks:",
         refused: "skip_actions: [prune]; hooks:\n  skip_actions: [prune]; \
             extra_borg_options: {prune: -v}; match_archives: re:b; match_archives: tags:b; \
             match_archive: b*; keep_last: 2; retention:\n  keep_daily: 2; local_path: borg2; \
-            constants: {now: b}; <<: !include b; prefix: ${NAME}; match_archives: !include b",
+            constants: {now: b}; <<: !include b; prefix: ${NAME}; match_archives: !include b; \
+            consistency: {prefix: b}",
         ..keys
     };
     deciding.walk();

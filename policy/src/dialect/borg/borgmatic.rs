@@ -129,9 +129,30 @@ fn check_known(name: &str, key: &Node) -> Result<(), ParseError> {
 }
 
 fn scope(root: &Node) -> Result<Scope, ParseError> {
-    if let Some(prefix) = find(root, "prefix")? {
-        return prefix.parse(|prefix| glob::scope(&format!("{prefix}*")));
+    let Some(prefix) = find(root, "prefix")? else {
+        return scope_without_prefix(root);
+    };
+    let scope = prefix.parse(|prefix| glob::scope(&format!("{prefix}*")))?;
+    if !has_prefix_for_pruning(root) && scope_without_prefix(root).as_ref() != Ok(&scope) {
+        return Err(prefix.error(
+            "borgmatic prunes by a prefix in this section only since 1.8; put the one that is \
+             meant under `retention`",
+        ));
     }
+    Ok(scope)
+}
+
+/// Under `consistency`, it was once only for the checks.
+fn has_prefix_for_pruning(root: &Node) -> bool {
+    let places = [Some(root.clone()), root.get("retention")];
+    let mut prefixes = places
+        .iter()
+        .flatten()
+        .filter_map(|place| place.get("prefix"));
+    prefixes.any(|prefix| !is_unset(&prefix))
+}
+
+fn scope_without_prefix(root: &Node) -> Result<Scope, ParseError> {
     if let Some(pattern) = find(root, "match_archives")? {
         return pattern.parse(scope_of_pattern);
     }
