@@ -391,3 +391,32 @@ fn the_prefix_of_borgmatics_checks_does_not_widen_the_scope() {
     refused(&file("web-"), "under `retention`");
     same("borg prune -d 7 -a 'web-db-*'", &file("web-db-"));
 }
+
+#[test]
+fn proxmox_ve_leaves_a_backup_servers_hosts_alone() {
+    let backup = |kind: &str, time: u32| json!({"backup-type": kind, "backup-id": "320", "backup-time": time, "files": ["index.json.blob"]});
+    let both = |kind| [backup(kind, 1_775_444_400), backup(kind, 1_775_530_800)];
+    let listing = json!([both("ct"), both("host")].concat());
+    for policy in [
+        "pbs: attic\n\tprune-backups keep-last=1\n",
+        "pvesm prune-backups attic --keep-last 1",
+        "vzdump --all --storage attic --prune-backups keep-last=1",
+    ] {
+        assert_eq!(destroyed(policy, &listing), "ct/320/2026-04-06T03:00:00Z");
+    }
+}
+
+#[test]
+fn a_plugins_storage_and_keys_that_proxmox_ignores_are_no_fault() {
+    let attic = "dir: attic\n\tprune-backups keep-last=1\n";
+    let plugin = "linstor: fast\n\tcontroller a\n";
+    same(attic, &format!("{attic}\n{plugin}"));
+    same(attic, &format!("{plugin}\n{attic}"));
+    same(attic, &format!("{attic}\tmaxfiles 9\n"));
+    same(attic, "s3: attic\n\tprune-backups keep-last=1\n");
+    same(
+        "vzdump 100 --prune-backups keep-last=1",
+        "vmid: 100\n  prune-backups keep-last=1",
+    );
+    refused("pool: a\n  prune-backups keep-last=1", "--pool");
+}

@@ -137,8 +137,9 @@ const VZDUMP: Manual = Manual {
         --mode stop; --notes-template '{{guestname}}'; --notification-mode auto; \
         --notification-policy never; --notification-target a; --pbs-change-detection-mode data; \
         --performance max-workers=1; --pigz 128; --protected 1; --quiet 1; --remove 1; \
-        --script a; --stdexcludes 0; --stop 1; --stopwait 100; --tmpdir /a; --zstd 128",
-    refused: "--all 0; --node a; --pool a; --remove 0; --dumpdir /a; --stdout; --maxfiles 2; $IDS",
+        --script a; --stdexcludes 0; --stop 1; --stopwait 100; --tmpdir /a; --zstd 128; \
+        --maxfiles 2",
+    refused: "--all 0; --node a; --pool a; --remove 0; --dumpdir /a; --stdout; $IDS",
 };
 
 /// What a job has besides the options of vzdump.

@@ -77,10 +77,11 @@ fn is_rule(option: &Word) -> bool {
 fn sections(text: &str) -> Result<Vec<Section>, Fault> {
     let mut sections = Vec::new();
     let mut section = Section::default();
-    for line in text.lines().map(str::trim) {
-        if line.is_empty() || line.starts_with('#') {
-            continue;
-        }
+    let is_content = |line: &&str| !line.trim().is_empty() && !line.trim().starts_with('#');
+    let mut lines = text.lines().filter(is_content).peekable();
+    while let Some(line) = lines.next() {
+        let is_of_plugin = lines.peek().is_some_and(|next| is_heading_of(line, next));
+        let line = line.trim();
         let word = |content: String| Word {
             text: content,
             span: span_of(text, line),
@@ -88,7 +89,8 @@ fn sections(text: &str) -> Result<Vec<Section>, Fault> {
         };
         let (key, value) = split_line(line);
         let key = key.to_ascii_lowercase();
-        if JOB_TYPES.contains(&key.as_str()) || STORAGE_TYPES.contains(&key.as_str()) {
+        let is_known = JOB_TYPES.contains(&key.as_str()) || STORAGE_TYPES.contains(&key.as_str());
+        if is_known || is_of_plugin && !OF_VE.has(&format!("--{key}")) {
             sections.push(std::mem::take(&mut section));
             section.kind = key;
             section.id = word(value.to_owned());
@@ -104,6 +106,17 @@ fn sections(text: &str) -> Result<Vec<Section>, Fault> {
     Ok(sections)
 }
 
+/// A plugin can add a type of storage, whose heading is known only by its shape.
+fn is_heading_of(line: &str, next: &str) -> bool {
+    let has_colon = |line: &str| {
+        line.split_whitespace()
+            .next()
+            .is_some_and(|key| key.ends_with(':'))
+    };
+    let indent = |line: &str| line.len() - line.trim_start().len();
+    has_colon(line) && !has_colon(next) && indent(next) > indent(line)
+}
+
 impl Section {
     fn policy(&self) -> Result<Policy, Fault> {
         let table = match self.kind.as_str() {
@@ -112,7 +125,7 @@ impl Section {
         };
         let mut settings = Settings::default();
         settings.apply(&table.scan(&self.options)?.options)?;
-        if STORAGE_TYPES.contains(&self.kind.as_str()) {
+        if !self.kind.is_empty() && !JOB_TYPES.contains(&self.kind.as_str()) {
             Value::of(&self.id).parse(|name| settings.limit_to_storage(name))?;
         }
         settings.into_policy()

@@ -47,8 +47,10 @@ pub(super) const OF_VE: Options<Flag> = Options {
          --mailnotification --mailto --mode --notes-template --notification-mode \
          --notification-policy --notification-target --pbs-change-detection-mode --performance \
          --pigz --script --size --stopwait --tmpdir --zstd ",
+        // Proxmox ignores this beside `prune-backups`, and without that there is no policy.
+        "--maxfiles ",
         // When a job runs, and what pvesh prints.
-        "--comment --dow --id --schedule --starttime --output-format ",
+        "--comment --dow --id --next-run --schedule --starttime --output-format ",
         // How a storage is reached.
         "--authsupported --base --blocksize --comstar_hg --comstar_tg --content --content-dirs \
          --data-pool --datastore --delete --digest --domain --encryption-key --export \
@@ -71,7 +73,6 @@ pub(super) const OF_VE: Options<Flag> = Options {
             "--dumpdir --stdout",
             "a listing does not show these backups; name a storage",
         ),
-        ("--maxfiles", "write it as prune-backups keep-last=N"),
     ],
     ..Options::NONE
 };

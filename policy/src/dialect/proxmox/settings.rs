@@ -91,6 +91,9 @@ impl<'a> Settings<'a> {
         let is_its_own = starts_with("uid", storage, b':');
         let condition = format!("({is_its_own} or not uid like \"%:backup/%\")");
         self.conditions.push(condition);
+        // A Backup Server also has backups of hosts, which Proxmox VE does not see.
+        self.conditions
+            .push("not volume like \"host/%\"".to_owned());
         Ok(())
     }
 

@@ -96,6 +96,11 @@ impl<F: Copy> Options<F> {
         Ok(Arguments { options, operands })
     }
 
+    /// Whether the table has an option of exactly this name.
+    pub fn has(&self, name: &str) -> bool {
+        self.entries().iter().any(|(known, _)| *known == name)
+    }
+
     fn entries(&self) -> Vec<(&'static str, Entry<F>)> {
         let mut entries = Vec::new();
         let mut add = |names: &'static str, entry| {
