@@ -420,3 +420,51 @@ fn a_plugins_storage_and_keys_that_proxmox_ignores_are_no_fault() {
     );
     refused("pool: a\n  prune-backups keep-last=1", "--pool");
 }
+
+#[test]
+fn what_may_narrow_unseen_is_warned_of() {
+    let unseen = |text: &str| Policy::parse(text, None).unwrap().unseen_scope();
+    for (text, cause) in [
+        ("source /etc/env\nrestic forget -l 1", "RESTIC_HOST"),
+        ("0 3 * * * . ~/.env; restic forget -l 1", "RESTIC_HOST"),
+        ("sh -c '. ./env && restic forget -l 1'", "RESTIC_HOST"),
+        (
+            "EnvironmentFile=/a\nExecStart=restic forget -l 1",
+            "RESTIC_HOST",
+        ),
+        ("docker run --env-file a restic forget -l 1", "RESTIC_HOST"),
+        ("vzdump --all --prune-backups keep-last=1", "vmid"),
+        (
+            "vzdump: a\n\texclude 100\n\tprune-backups keep-last=1",
+            "vmid",
+        ),
+        (
+            "proxmox-backup-client prune vm/1 --keep-last 1 --ns $NS",
+            "--ns",
+        ),
+        ("prune: a\n\tkeep-last 1\n\tstore b\n\tns c", "--ns"),
+    ] {
+        assert!(unseen(text).expect(text).message.contains(cause), "{text}");
+    }
+    for text in [
+        "source /etc/env\nrestic forget -l 1 --host a",
+        "# source /etc/env\nrestic backup .\nrestic forget -l 1",
+        "vzdump 100 --prune-backups keep-last=1",
+    ] {
+        assert_eq!(unseen(text), None, "{text}");
+    }
+}
+
+#[test]
+fn an_unseen_scope_is_reported_of_a_typed_and_of_a_named_policy() {
+    let policy = "vzdump --all --prune-backups keep-last=1";
+    let mut plan = coppice("plan - --policy");
+    let planned = plan.arg(policy).feed(storages().to_string());
+    planned.exits(0).complains("[unseen-scope]");
+
+    let policies = TempDir::new().unwrap();
+    fs::write(policies.path().join("all.txt"), policy).unwrap();
+    let server = Server::start(&format!("--policies {}", policies.path().display()));
+    let check = format!("check --policy-name all --server {}", server.address);
+    coppice(&check).run().exits(0).prints("[unseen-scope]");
+}

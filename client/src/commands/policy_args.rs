@@ -82,6 +82,12 @@ impl Given {
         server: &ServerSettings,
         dialect_flag: Option<&'static str>,
     ) -> Result<Self, Failure> {
+        // The service is sent the native form, and so cannot give this warning.
+        if let Base::Inline(policy) = &base
+            && let Some(warning) = policy.unseen_scope()
+        {
+            output::warning(format!("{} [{}]", warning.message, warning.code));
+        }
         Ok(Self {
             retention: Retention::new(base, adjustments).map_err(Failure::bad_input)?,
             job: None,

@@ -32,6 +32,7 @@ pub(super) fn warnings(
             warnings.extend(finer_than_interval(rule, interval));
         }
     }
+    warnings.extend(policy.unseen_scope());
     warnings.extend(many_bookmarks(policy));
     warnings.extend(redundancy::useless_rules(policy, interval));
     warnings.extend(doubtful_patterns(policy, listing, stop));

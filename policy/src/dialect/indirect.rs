@@ -7,6 +7,8 @@ use coppice_text::command::{
     split_at_equals,
 };
 
+use super::one_liner::without_comments;
+
 /// Those of restic and Borg that choose the backups.
 const LONG_FILTERS: [&str; 6] = [
     "--host",
@@ -95,4 +97,20 @@ pub(super) fn has_long_filter(word: &Word) -> bool {
 fn has_short_filter(word: &Word) -> bool {
     let mut own = parts(word).take_while(|part| !["ssh", "sshpass"].contains(part));
     own.any(|part| SHORT_FILTERS.contains(&part))
+}
+
+/// Whether a script takes variables from a file.
+pub(super) fn reads_variables(script: &str) -> bool {
+    let lines = without_comments(script);
+    let words = lines.split(|c: char| c.is_whitespace() || ";'\"".contains(c));
+    let mut previous = "";
+    for word in words.filter(|word| !word.is_empty()) {
+        let (name, _) = split_at_equals(word);
+        let follows_dot = previous == "." && word.contains(['/', '.', '$']);
+        if follows_dot || ["source", "EnvironmentFile", "--env-file"].contains(&name) {
+            return true;
+        }
+        previous = word;
+    }
+    false
 }

@@ -9,7 +9,7 @@ use super::{
     rule::{Rule, Selector},
     scope::{Scope, ScopeError},
 };
-use crate::{Marker, inventory::AskedBy, limits, time::Zone};
+use crate::{Marker, Warning, inventory::AskedBy, limits, time::Zone};
 
 /// The message for a policy without rules.
 pub(crate) const NO_RULES: &str = "the policy is empty; expected at least one keep rule, \
@@ -39,6 +39,8 @@ pub struct Policy {
 pub(crate) struct Spelling {
     pub(crate) is_only_flags: bool,
     pub(crate) repositories: Vec<String>,
+    /// What may narrow the tool's scope, though neither the text nor a listing shows how.
+    pub(crate) unseen: Option<&'static str>,
 }
 
 impl PartialEq for Spelling {
@@ -125,6 +127,13 @@ impl Policy {
     /// change no decision, and the native form does not have them.
     pub fn repositories(&self) -> &[String] {
         &self.spelling.repositories
+    }
+
+    /// Says so if the pasted command may touch fewer backups than coppice can tell. The native
+    /// form does not have this.
+    pub fn unseen_scope(&self) -> Option<Warning> {
+        let message = self.spelling.unseen?;
+        Some(Warning::new("unseen-scope", message))
     }
 
     /// Which of `host`, `paths` and `tags` divide its groups.

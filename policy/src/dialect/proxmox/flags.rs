@@ -14,6 +14,8 @@ pub(super) enum Flag {
     AllGuests,
     Node,
     Storage,
+    /// A Backup Server's store or namespace.
+    Place,
     /// A switch that must have this value, or else nothing is pruned.
     PrunesIf(bool),
 }
@@ -88,12 +90,13 @@ pub(super) const OF_BACKUP_SERVER: Options<Flag> = Options {
         ("--keep-weekly", Flag::Keep("keep-weekly")),
         ("--keep-monthly", Flag::Keep("keep-monthly")),
         ("--keep-yearly", Flag::Keep("keep-yearly")),
+        ("--store --ns", Flag::Place),
     ],
     switches: &[
         ("--keep-all", Flag::Keep("keep-all")),
         ("--disable", Flag::PrunesIf(false)),
     ],
-    harmless_values: "--repository --store --ns --max-depth --output-format --schedule --comment",
+    harmless_values: "--repository --max-depth --output-format --schedule --comment",
     harmless_switches: "--dry-run --quiet",
     ..Options::NONE
 };

@@ -12,6 +12,12 @@ use crate::{
     model::{Filter, starts_with},
 };
 
+const ALL_GUESTS: &str = "with `all`, vzdump prunes only the guests that it backs up, and coppice \
+    takes every one in the listing. Name them with vmid if it has backups of anything that was \
+    removed, or is elsewhere";
+const PLACE: &str = "the policy is for one store or namespace of a Backup Server, and a listing \
+    does not show which it is of. List that one, with the same --repository and --ns";
+
 #[derive(Default)]
 pub(super) struct Settings<'a> {
     counts: Counts,
@@ -21,11 +27,17 @@ pub(super) struct Settings<'a> {
     conditions: Vec<String>,
     /// An option that leaves it open which guests are meant, unless they are named.
     needs_guests: Option<&'a Word>,
+    unseen: Option<&'static str>,
 }
 
 impl<'a> Settings<'a> {
     pub(super) fn apply(&mut self, options: &[(Flag, Value<'a>)]) -> Result<(), Fault> {
         for (index, &(flag, value)) in options.iter().enumerate() {
+            // Its value is not used, so it may be a variable.
+            if flag == Flag::Place {
+                self.unseen = Some(PLACE);
+                continue;
+            }
             let is_rival = |&(earlier, _): &(Flag, Value)| match (earlier, flag) {
                 (Flag::Policy, Flag::Keep(_)) | (Flag::Keep(_), Flag::Policy) => true,
                 _ => earlier == flag && !matches!(flag, Flag::PrunesIf(_) | Flag::ExcludedGuests),
@@ -49,13 +61,16 @@ impl<'a> Settings<'a> {
             Flag::Keep(key) => self.counts.set(key, text)?,
             Flag::Guests => self.add_guests(text)?,
             Flag::ExcludedGuests => {
+                // To vzdump, this implies `all`.
+                self.unseen = Some(ALL_GUESTS);
                 let excluded = guests(text)?.into_iter();
                 let conditions = excluded.map(|guest| format!("not {guest}"));
                 self.conditions.extend(conditions);
             }
             Flag::GuestType => self.conditions.push(of_type(text)?),
             Flag::Storage => self.limit_to_storage(text)?,
-            Flag::AllGuests if is_on => {}
+            Flag::Place => {}
+            Flag::AllGuests if is_on => self.unseen = Some(ALL_GUESTS),
             Flag::AllGuests | Flag::Node => self.require_guests(word),
             Flag::PrunesIf(wanted) if is_on == wanted => {}
             Flag::PrunesIf(_) => {
@@ -103,6 +118,7 @@ impl<'a> Settings<'a> {
             return Err(Fault::at(word, message));
         }
         let mut policy = self.counts.into_policy().map_err(Fault::of_all)?;
+        policy.spelling.unseen = self.unseen;
         let groups = self.groups.join(" or ");
         if self.groups.len() > 1 && !self.conditions.is_empty() {
             self.conditions.push(format!("({groups})"));

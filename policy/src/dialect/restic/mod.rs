@@ -9,8 +9,8 @@ use coppice_text::command::{Fault, shell::Word, starts_with_flag};
 use self::{flags::Flag, values::Release};
 use super::{
     command::{self, has_word},
-    script,
-    syntax::{Likeness, Syntax, TextForm, YamlForm, is_list_of_words},
+    indirect, script,
+    syntax::{Likeness, Parsed, Syntax, TextForm, YamlForm, is_list_of_words},
 };
 use crate::{
     Count, Policy,
@@ -19,10 +19,7 @@ use crate::{
 };
 
 pub(super) const SYNTAX: Syntax = Syntax {
-    text: Some(TextForm {
-        likeness,
-        parse: |text| script::parse(text, is_verb, &|words| build(words, Release::Current)),
-    }),
+    text: Some(TextForm { likeness, parse }),
     yaml: Some(YamlForm {
         likeness: |node| Likeness::Likely.when(is_list_of_words(node)),
         read: |list| command::read(list, &|words| build(words, Release::Current)),
@@ -53,6 +50,19 @@ pub(super) fn is_only_flags(text: &str) -> bool {
 
 fn is_verb(word: &str) -> bool {
     word == "forget"
+}
+
+fn parse(text: &str) -> Parsed {
+    let mut policy = script::parse(text, is_verb, &|words| build(words, Release::Current))?;
+    // The flag overrides the variable.
+    if policy.scope.hosts.is_empty() && indirect::reads_variables(text) {
+        policy.spelling.unseen = Some(
+            "the command takes variables from a file that coppice cannot see. If that sets \
+             RESTIC_HOST, restic forgets only that host's snapshots: add --host. If not, leave \
+             the file out",
+        );
+    }
+    Ok(policy)
 }
 
 /// What the flags have said so far. The arrays have one item for each of `Unit::ALL`.
