@@ -108,3 +108,21 @@ fn prune_needs_no_more_memory_for_json_than_for_text() {
     let [text, json] = [text.peak_kib, json.peak_kib];
     assert!(json < text + 8192, "{text} KiB as text, and {json} as JSON");
 }
+
+#[test]
+fn diff_needs_little_more_memory_for_json_than_for_text() {
+    let pool = Pool::stand_in();
+    let row = |number: u32| format!("tank/a@auto_{number},{}\n", 1_700_000_000 + number);
+    let rows: String = (0..40_000).map(row).collect();
+    pool.write("listing", &format!("name,time\n{rows}"));
+    let [text, json] = ["", "--json"].map(|form| {
+        let command = format!("diff listing --policy latest1 --to-policy latest40000 {form}");
+        measure(&mut pool.coppice(&command))
+    });
+    assert_eq!(names(&json.output["newlyKept"]).len(), 39_999);
+    let [text, json] = [text.peak_kib, json.peak_kib];
+    assert!(
+        json * 2 < text * 3,
+        "{text} KiB as text, and {json} as JSON"
+    );
+}
