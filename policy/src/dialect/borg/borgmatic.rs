@@ -135,8 +135,8 @@ fn scope(root: &Node) -> Result<Scope, ParseError> {
     let scope = prefix.parse(|prefix| glob::scope(&format!("{prefix}*")))?;
     if !has_prefix_for_pruning(root) && scope_without_prefix(root).as_ref() != Ok(&scope) {
         return Err(prefix.error(
-            "borgmatic prunes by a prefix in this section only since 1.8; put the one that is \
-             meant under `retention`",
+            "borgmatic prunes by a prefix under `consistency:` only since 1.8; put the one that \
+             is meant under `retention`",
         ));
     }
     Ok(scope)
