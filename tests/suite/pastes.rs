@@ -334,6 +334,8 @@ fn a_filter_that_comes_by_a_variable_a_function_or_ssh_is_refused() {
         "RESTIC='restic --host a'\nsh -c \"$RESTIC forget -l 1\"",
         "r() { restic --host a \"$@\"; }\nr forget -l 1",
         "restic() {\n  command restic \"$@\" --tag db\n}\nrestic forget -l 1",
+        "function r { sudo -u backup restic --host a \"$@\"; }\nr forget -l 1",
+        "r ()\n{\n  restic --path /a \"$@\"\n}\nr forget -l 1",
         "b() { borg \"$@\" -a 'web-*'; }\nb prune -d 1",
         "REPO='/srv/a -a web-*'\nborg prune -d 1 $REPO",
         "ssh nas restic --host a 'forget -l 1'",
@@ -352,6 +354,8 @@ fn a_filter_that_is_another_commands_is_no_fault() {
         "WHAT='--tag db'\nrestic backup $WHAT /srv\nrestic forget -l 1",
         "save() { restic backup --tag db \"$@\"; }\nsave /srv\nrestic forget -l 1",
         "log() { echo \"$@\" | tee -a log; }\nrestic forget -l 1 || log 'restic forget failed'",
+        "log() { logger --tag nightly \"$*\"; }\nrestic forget -l 1",
+        "r() { restic \"$@\"; }\nsave() { r backup --tag db \"$@\"; }\nr forget -l 1",
         "RESTIC=/bin/restic\n$NICE $RESTIC forget -l 1",
         "docker run --hostname a restic/restic forget -l 1",
     ] {

@@ -1,6 +1,6 @@
 //! Flags that reach a command from elsewhere in its script: by a variable, an alias or a function.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use coppice_text::command::{
     shell::{Command, Word},
@@ -26,11 +26,12 @@ const SHORT_FILTERS: [&str; 2] = ["-a", "-P"];
 /// A word of another command that may narrow what the one at `main` removes.
 pub(super) fn narrowing(commands: &[Command], main: usize) -> Option<&Word> {
     let mut assignments: BTreeMap<&str, Vec<&Word>> = BTreeMap::new();
+    let is_wrapped = calls_function(commands, main);
     for (index, command) in commands.iter().enumerate() {
         if index == main {
             continue;
         }
-        if let Some(word) = added_by_wrapper(command) {
+        if is_wrapped && let Some(word) = added_by_wrapper(command) {
             return Some(word);
         }
         for word in &command.words {
@@ -53,15 +54,32 @@ pub(super) fn narrowing(commands: &[Command], main: usize) -> Option<&Word> {
     None
 }
 
+/// Whether the command at `main` has the name of a function that is defined above it.
+fn calls_function(commands: &[Command], main: usize) -> bool {
+    let mut defined = BTreeSet::new();
+    for Command { words, .. } in &commands[..main] {
+        let first = words[0].text.as_str();
+        let second = words.get(1).map_or("", |word| &word.text);
+        let name = if first == "function" { second } else { first };
+        if first == "function" || first.contains("()") || second.starts_with("()") {
+            defined.extend(name.split('(').next());
+        }
+    }
+    let mut words = commands[main].words.iter();
+    words.any(|word| defined.contains(word.text.as_str()))
+}
+
 /// The filter in the body of a function such as `r() { restic --host a "$@"; }`.
 fn added_by_wrapper(command: &Command) -> Option<&Word> {
     let is_all_arguments = |word: &Word| ["$@", "$*", "${@}"].contains(&word.text.as_str());
     if !command.words.iter().any(is_all_arguments) {
         return None;
     }
-    let mentions = |name| command.words.iter().any(|word| word.text == name);
-    // With a verb of its own, it runs something else.
-    if mentions("backup") || mentions("create") {
+    // With a verb of its own, it runs something else. In `sudo -u backup`, that is no verb.
+    let has_verb = |[before, word]: &[Word; 2]| {
+        !before.text.starts_with('-') && ["backup", "create"].contains(&word.text.as_str())
+    };
+    if command.words.array_windows().any(has_verb) {
         return None;
     }
     let is_borg = |word: &Word| word.text.to_ascii_lowercase().contains("borg");
