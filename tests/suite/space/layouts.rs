@@ -21,7 +21,8 @@ const NOISE: i64 = MIB / 4;
 /// Less than any snapshot with data holds.
 const TRIFLE: i64 = 3 * MIB / 4;
 const SNAPSHOTS: u32 = 4;
-const FIGURES: &str = "zfs list -rHp -o name,available,used,referenced,quota,refquota p";
+const FIGURES: &str =
+    "zfs list -rHp -o name,available,used,referenced,quota,refquota,usedbyrefreservation p";
 
 /// Starts an incremental receive of 8 MiB, and feeds it 3. Gives it with the rest of its stream.
 /// Waiting for it interrupts it.
@@ -56,6 +57,7 @@ struct Figures {
     referenced: i64,
     quota: i64,
     refquota: i64,
+    by_refreservation: i64,
 }
 
 type Table = BTreeMap<String, Figures>;
@@ -71,6 +73,7 @@ fn read_table(text: &str) -> Table {
             referenced: number(),
             quota: number(),
             refquota: number(),
+            by_refreservation: number(),
         };
         (name, figures)
     };
@@ -181,7 +184,7 @@ impl Layout<'_> {
     fn draw_quotas(&mut self) {
         let table = self.look();
         let room = self.rng.i64(4..16) * MIB;
-        let ballast = table["p"].available - room;
+        let ballast = table["p"].available - table["p"].by_refreservation - room;
         let mut script = format!("zfs create -u -o reservation={ballast} p/ballast\n");
         for (name, figures) in table.iter().filter(|(name, _)| !name.ends_with("/vol")) {
             let used = figures.used + if name == "p" { ballast } else { 0 };
