@@ -99,7 +99,10 @@ fn a_stall_is_kept_by_the_guid_of_its_pool() {
     let shared = format!("--state-dir {}", stalled.path("state").display());
     pass(&stalled, "").exits(3);
     pass(&stalled, "").exits(3);
-    pass(&healthy, &shared).exits(0).prints("23 destroyed");
+    pass(&healthy, &shared)
+        .exits(0)
+        .prints("23 destroyed")
+        .complains("23 snapshots that the policy keeps");
     pass(&stalled, "").exits(3).prints("0 destroyed");
 }
 

@@ -17,7 +17,7 @@ pub(crate) struct SpaceMemory {
     /// The limits that are short and in doubt, by the same key and the command that found them so.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) space_doubts: BTreeMap<String, Time>,
-    /// The limits for which history has been given up of late, by their dataset.
+    /// The limits for which history has been given up of late, by the same key.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) given_up: BTreeMap<String, GivenUp>,
 }
@@ -33,8 +33,11 @@ pub(crate) struct Stall {
     pub(crate) steps: u32,
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct GivenUp {
+    /// The limit's name. In 0.2.0 that was the key.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) limit: Option<String>,
     pub(crate) since: Time,
     pub(crate) last: Time,
     pub(crate) snapshots: u64,

@@ -44,7 +44,8 @@ pub(super) fn failed(error: ZfsError) -> Failure {
 /// What the host remembers of one limit. A dry run changes none of it.
 pub(super) struct Doubts<'d> {
     pass: &'d Pass<'d>,
-    key: String,
+    /// What the memory knows the limit by.
+    pub(super) key: String,
     is_dry_run: bool,
     stall: Option<Stall>,
 }

@@ -61,7 +61,7 @@ impl<'a> Relief<'_, 'a> {
         self.doubts.begin_step(promised);
         let reaped = self.reaper.reap(condemned).await;
         let destroyed = pass.reporter.totals().destroyed - destroyed_before;
-        tally::add(pass, self.limit, destroyed);
+        tally::add(pass, &self.doubts.key, self.limit, destroyed);
         if destroyed == 0 {
             self.doubts.clear_step();
         }
