@@ -160,3 +160,22 @@ fn a_snapshot_that_could_not_go_for_a_quota_keeps_its_turn_for_the_pool() {
         .complains("tank has");
     assert_eq!(count(&pool), 10);
 }
+
+#[test]
+fn nothing_goes_in_place_of_a_snapshot_that_the_policy_condemns_and_that_stayed() {
+    let pool = beside_an_older_dataset();
+    let job = "all_snapshots: true, free_space: 80M, minimum_policy: latest1";
+    let config = format!(
+        "jobs: [{{name: a, datasets: tank/a, policy: latest99, {job}}}, \
+         {{name: old, datasets: tank/old, policy: latest2, {job}}}]"
+    );
+    let pass = || pool.agent("--once", &config).run().exits(0);
+    let sending = pool.start_sending("tank/old@s1");
+    pass().complains("tank/old cannot take its turn: a snapshot that its policy condemns");
+    drop(sending);
+    pass();
+    assert_eq!(
+        (count(&pool), pool.versions("tank/old").as_str()),
+        (10, "@s2 @s3")
+    );
+}

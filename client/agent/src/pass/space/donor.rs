@@ -1,6 +1,9 @@
 //! A dataset that has a free-space target, and whose ordinary pruning was not refused.
 
-use std::{cell::RefCell, collections::BTreeMap};
+use std::{
+    cell::RefCell,
+    collections::{BTreeMap, HashSet},
+};
 
 use coppice_policy::Kind;
 
@@ -17,7 +20,7 @@ use crate::{
         report::Condemned,
     },
     state::{Acceptance, PolicyId, Record},
-    zfs::{Dataset, Target},
+    zfs::{Dataset, Listing, Target},
 };
 
 /// A dataset whose answer the host has checked.
@@ -41,6 +44,8 @@ pub(in crate::pass) struct Donor<'a> {
     pub(super) standing: Standing,
     /// The last accepted target, if there was one.
     accepted: Option<FreeSpace>,
+    /// The GUIDs of the snapshots that its policy has condemned in this pass.
+    condemned: HashSet<u64>,
     /// By GUID, the snapshots that a dry run pretends to have destroyed.
     pretended: RefCell<BTreeMap<u64, Target>>,
 }
@@ -94,7 +99,7 @@ pub(in crate::pass) async fn enlist<'a>(
     long_wait::forget_if_accepted(pass, assignment, Subject::Target, &standing);
     pass.roll.borrow_mut().tick_off(&assignment.dataset);
 
-    let donor = Donor {
+    let mut donor = Donor {
         assignment,
         target,
         policy: pruning.policy,
@@ -105,10 +110,15 @@ pub(in crate::pass) async fn enlist<'a>(
         minimum,
         standing,
         accepted,
+        condemned: HashSet::new(),
         pretended: RefCell::default(),
     };
-    for each in condemned {
-        donor.note_going(&each.order.target);
+    for target in condemned.iter().map(|each| &each.order.target) {
+        // A bookmark shares its snapshot's GUID.
+        if target.kind() == Kind::Snapshot {
+            donor.condemned.insert(target.guid());
+            donor.note_going(target);
+        }
     }
     Some(donor)
 }
@@ -132,9 +142,14 @@ impl<'a> Donor<'a> {
         self.assignment.job.dry_run
     }
 
+    /// Whether a snapshot that should have gone in this pass still holds its space.
+    pub(super) fn has_left_behind(&self, listing: &Listing) -> bool {
+        let mut snapshots = listing.rows.iter().filter(|row| row.is_snapshot());
+        !self.is_dry_run() && snapshots.any(|row| self.condemned.contains(&row.guid))
+    }
+
     pub(super) fn note_going(&self, target: &Target) {
-        // A bookmark shares its snapshot's GUID.
-        if self.is_dry_run() && target.kind() == Kind::Snapshot {
+        if self.is_dry_run() {
             let mut pretended = self.pretended.borrow_mut();
             pretended.insert(target.guid(), target.clone());
         }

@@ -62,6 +62,9 @@ impl<'a> Relief<'_, 'a> {
         if listed.doubt.is_some() {
             return Err(in_doubt("what its replica needs is not known"));
         }
+        if donor.has_left_behind(&listed.listing) {
+            return Err(in_doubt("a snapshot that its policy condemns could not go"));
+        }
         match expendable::find(self.pass, self.asker, donor, listed.listing, terms).await {
             Ok(Some(offer)) => Ok(Source::new(donor, offer)),
             Ok(None) => Err(in_doubt("its policy has changed, or cannot be asked")),
