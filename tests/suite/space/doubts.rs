@@ -161,3 +161,80 @@ fn a_step_that_a_send_holds_up_in_part_is_measured_too() {
     }
     assert_eq!(count(&pool), 38);
 }
+
+#[test]
+fn steps_for_a_quota_are_judged_at_the_pool_while_that_is_nearer() {
+    let pool = deduplicated();
+    pool.zfs(&format!("set standin:quota={} tank/a", 410 * MIB + 1));
+    for left in [38, 36, 36] {
+        pass(&pool, "").exits(3).complains("most of it by tank/a");
+        assert_eq!(count(&pool), left);
+    }
+}
+
+#[test]
+fn what_another_dataset_frees_does_not_renew_the_tries() {
+    let pool = deduplicated();
+    pool.create("tank/b", 2);
+    pool.zfs(&format!("set standin:bytes={} tank/b", 10 * MIB));
+    pass(&pool, "").exits(3);
+    pool.before_each_call(&format!(
+        "case \"$*\" in program*) rm \"$POOL/hook\"; zfs set standin:available={} tank;; esac",
+        20 * MIB
+    ));
+    pool.coppice(
+        "prune tank/b --all-snapshots --policy latest9 --free-space 15M --minimum-policy latest1",
+    )
+    .run()
+    .exits(0)
+    .prints("1 destroyed");
+    pass(&pool, "").exits(3).complains("It tries again from");
+}
+
+/// Has ZFS's rows of space read as if at different moments: `edit` is a program for awk.
+fn tear_the_listing(pool: &Pool, edit: &str) {
+    pool.before_each_call(&format!(
+        "case \"$*\" in program*) touch stepped;; *usedbysnapshots*) \
+         zfs \"$@\" | awk -v stepped=$([ -e stepped ] && echo 1) -F '\\t' -v OFS='\\t' '{edit} {{print}}'; exit;; esac"
+    ));
+}
+
+#[test]
+fn a_write_during_the_listing_is_no_gain() {
+    let pool = deduplicated();
+    pool.zfs("create tank/b");
+    // Its `used` and its live data, which the earlier row of the root does not have yet.
+    tear_the_listing(&pool, r#"stepped && $1 == "tank/b" {$2 = $8 = 30000000}"#);
+    pass(&pool, "").complains("showed a gain of only");
+    assert_eq!(count(&pool), 38);
+}
+
+#[test]
+fn a_write_under_a_quota_does_not_make_its_room_pass_for_that_of_the_pool() {
+    let pool = stand_in_with(10);
+    pool.shell(&format!(
+        "zfs create tank/0; zfs create tank/0/w; zfs set standin:quota={} tank/0",
+        10 * MIB
+    ))
+    .exits(0);
+    // The root is at its `refquota`, and the `available` of the writer has fallen since its parent's row.
+    tear_the_listing(
+        &pool,
+        r#"$1 == "tank" {$3 = $6 = 1000} $1 == "tank/0/w" {$3 -= 4096}"#,
+    );
+    pool.coppice(
+        "prune tank -r --all-snapshots --policy latest99 --free-space 25% --minimum-policy latest1",
+    )
+    .run()
+    .exits(0)
+    .prints(" 0 destroyed");
+}
+
+#[test]
+fn freeing_that_is_stuck_does_not_hold_up_what_is_short_beyond_it() {
+    let pool = stand_in_with(10);
+    pool.zfs(&format!("set standin:freeing={MIB} tank"));
+    prune(&pool, "--free-space 115M --minimum-policy latest1")
+        .exits(0)
+        .prints("2 destroyed");
+}

@@ -400,3 +400,39 @@ fn real_zfs_a_checkpoint_that_holds_most_of_the_pool_does_not_pass_for_a_small_p
         .exits(3)
         .complains("zpool checkpoint -d");
 }
+
+#[test]
+#[ignore = "needs the ZFS guest"]
+fn real_zfs_a_dataset_just_beyond_its_reservation_keeps_what_the_others_can_make_up_for() {
+    let pool = real_pool("");
+    pool.shell("zfs create small/a; zfs create small/m")
+        .exits(0);
+    history(&pool, "2M", 3, "small/a small/m");
+    pool.shell(
+        "zpool sync small; zfs set reservation=$(($(zfs list -Hpo used small/a) - 100000)) small/a",
+    )
+    .exits(0);
+    let prune = target(&pool, "small", 3).replace("small -r", "small/a small/m");
+    pool.coppice(&prune).run().exits(0);
+    assert_eq!(
+        [pool.versions("small/a"), pool.versions("small/m")],
+        ["@s1 @s2 @s3", "@s3"]
+    );
+}
+
+#[test]
+#[ignore = "needs the ZFS guest"]
+fn real_zfs_a_quota_is_relieved_as_far_as_its_refquota_in_a_dry_run_too() {
+    let pool = real_pool("");
+    pool.zfs("create small/a");
+    history(&pool, "2M", 5, "small/a");
+    pool.zfs("set quota=12M refquota=5M small/a");
+    let prune = target(&pool, "small/a", 8);
+    for mode in ["--dry-run", ""] {
+        let ran = pool
+            .coppice(&format!("{prune} --json {mode}"))
+            .run()
+            .exits(0);
+        assert_eq!(ran.listed("destroy"), ["small/a@s1", "small/a@s2"]);
+    }
+}

@@ -179,3 +179,15 @@ fn nothing_goes_in_place_of_a_snapshot_that_the_policy_condemns_and_that_stayed(
         (10, "@s2 @s3")
     );
 }
+
+#[test]
+fn a_dataset_that_is_refused_holds_back_no_target_above_its_own() {
+    let pool = beside_an_older_dataset();
+    let job = "all_snapshots: true, minimum_policy: latest1";
+    let config = format!(
+        "jobs: [{{name: a, datasets: tank/a, policy: latest99, free_space: 90M, {job}}}, \
+         {{name: old, datasets: tank/old, policy: latest1, min_age: 99d, free_space: 50M, {job}}}]"
+    );
+    pool.agent("--once", &config).run().exits(3);
+    assert_eq!(count(&pool), 8);
+}

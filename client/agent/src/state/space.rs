@@ -23,7 +23,7 @@ pub(crate) struct SpaceMemory {
 }
 
 /// The last step that freed far less than ZFS promised.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Stall {
     pub(crate) at: Time,
     pub(crate) promised: u64,
@@ -31,6 +31,9 @@ pub(crate) struct Stall {
     /// How many such steps there have been.
     #[serde(default)]
     pub(crate) steps: u32,
+    /// The dataset that gave the most in it.
+    #[serde(default)]
+    pub(crate) dataset: String,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -20,9 +20,13 @@ fn left_by_quota(usage: &Usage) -> Option<u64> {
     (usage.quota > 0).then(|| usage.quota.saturating_sub(usage.used))
 }
 
+pub(super) fn left_by_refquota(usage: &Usage) -> Option<u64> {
+    (usage.refquota > 0).then(|| usage.refquota.saturating_sub(usage.referenced))
+}
+
 /// Whether `available` is what the `refquota` leaves, which no snapshot counts against.
 fn is_at_refquota(usage: &Usage) -> bool {
-    usage.refquota > 0 && usage.available >= usage.refquota.saturating_sub(usage.referenced)
+    left_by_refquota(usage).is_some_and(|left| usage.available >= left)
 }
 
 pub(super) fn unused_reservation(usage: &Usage) -> u64 {
@@ -41,14 +45,17 @@ impl Capacity {
     }
 
     /// The root tells, unless it has a `refquota`. Then another dataset's `available` must.
+    ///
+    /// Each row of a listing is of another moment, so only a quota's own row shows that it is not
+    /// the nearer limit.
     fn pool_room_seen_from(&self, dataset: &Dataset) -> Option<u64> {
         let own = self.space.datasets.get(dataset)?;
         if is_at_refquota(own) {
             return None;
         }
         let mut room = own.available.saturating_sub(own.by_refreservation);
-        for (_, usage) in self.lineage(dataset).filter(|(name, _)| !is_root(name)) {
-            if left_by_quota(usage).is_some_and(|left| left <= room) {
+        for (name, usage) in self.lineage(dataset).filter(|(name, _)| !is_root(name)) {
+            if left_by_quota(usage).is_some_and(|left| name != dataset || left <= room) {
                 return None;
             }
             room = room.saturating_sub(unused_reservation(usage));
@@ -137,7 +144,7 @@ impl Capacity {
         witness
     }
 
-    /// A checkpoint keeps the pool from gaining, but not a quota that is nearer than the pool's end.
+    /// A checkpoint may keep the pool from gaining, but not a quota that is nearer than the pool's end.
     pub(super) fn is_held_by_checkpoint(&self, limit: &Dataset) -> bool {
         let by_quota = self.space.datasets.get(limit).and_then(left_by_quota);
         let is_nearer = by_quota.is_some_and(|left| left <= self.pool_room.unwrap_or(u64::MAX));
@@ -146,6 +153,8 @@ impl Capacity {
 
     /// For a dry run: counts bytes of a dataset's snapshots as freed.
     pub(super) fn pretend_freed(&mut self, dataset: &Dataset, mut bytes: u64) {
+        let root = self.limits_over(dataset).last();
+        let pool_gains = root.is_some_and(|root| !self.is_held_by_checkpoint(root));
         if let Some(own) = self.space.datasets.get_mut(dataset) {
             own.by_snapshots = own.by_snapshots.saturating_sub(bytes);
         }
@@ -162,6 +171,8 @@ impl Capacity {
                 bytes = bytes.min(beyond_reservation);
             }
         }
-        self.pool_room = self.pool_room.map(|room| room.saturating_add(bytes));
+        if pool_gains {
+            self.pool_room = self.pool_room.map(|room| room.saturating_add(bytes));
+        }
     }
 }

@@ -2,25 +2,16 @@
 
 use std::time::Duration;
 
-use super::gain::Gain;
+use super::{need::Need, relief::Relief};
 use crate::{
     failure::Failure,
-    free_space::describe_bytes,
-    pass::{
-        context::Pass,
-        problem::{Check, Refusal},
-    },
-    state::{Time, checksum, space::Stall},
-    zfs::{Dataset, ZfsError},
+    pass::problem::{Check, Refusal},
+    state::{Time, checksum},
+    zfs::ZfsError,
 };
 
-const HOUR: Duration = Duration::from_secs(3600);
 /// A pool may be filling, so a doubt is borne for less long than other troubles.
-const PATIENCE: Duration = HOUR;
-/// After the first step with no gain, and after the second. After the third a person must act.
-const WAITS: [Duration; 2] = [Duration::ZERO, HOUR.saturating_mul(24)];
-/// Room that comes and goes must not renew the tries each time.
-const STALL_MATTERS_FOR: Duration = HOUR.saturating_mul(7 * 24);
+pub(super) const PATIENCE: Duration = Duration::from_secs(3600);
 
 /// Why the work at a limit ends for this pass. A text completes "tank is short, but".
 pub(super) enum Halt {
@@ -41,128 +32,40 @@ pub(super) fn failed(error: ZfsError) -> Failure {
     Failure::failed(format!("cannot prune to the free-space target: {error}"))
 }
 
-/// What the host remembers of one limit. A dry run changes none of it.
-pub(super) struct Doubts<'d> {
-    pass: &'d Pass<'d>,
-    /// What the memory knows the limit by.
-    pub(super) key: String,
-    is_dry_run: bool,
-    stall: Option<Stall>,
-}
-
-impl<'d> Doubts<'d> {
-    pub(super) fn new(
-        pass: &'d Pass<'d>,
-        root_guid: u64,
-        limit: &Dataset,
-        is_dry_run: bool,
-    ) -> Self {
-        let key = limit
-            .as_str()
-            .replacen(limit.pool(), &root_guid.to_string(), 1);
-        let stall = pass.memory.borrow().space.stalls.get(&key).copied();
-        Self {
-            pass,
-            key,
-            is_dry_run,
-            stall,
+impl Relief<'_, '_> {
+    /// Tells how the work at the limit ended, or gives back its failure.
+    pub(super) fn report(&self, result: Result<(), (Need, Halt)>) -> Result<(), Failure> {
+        let reporter = &self.pass.reporter;
+        let refuse = |message: String| reporter.problem(None, Refusal::new(Check::Space, message));
+        match result {
+            Ok(()) => self.forget_doubt(),
+            Err((_, Halt::Failure(failure))) => return Err(failure),
+            Err((need, Halt::Refusal(why))) => refuse(need.explain(self.capacity, &why)),
+            Err((need, Halt::Doubt(why))) => {
+                let message = need.explain(self.capacity, &why);
+                let since = self.in_doubt_since();
+                if since.age(self.pass.clock.now()) < PATIENCE {
+                    reporter.warn(None, "free-space-short", message);
+                } else {
+                    refuse(format!("{message}. It has been in doubt since {since}"));
+                }
+            }
         }
+        Ok(())
     }
 
-    fn store(&self, stall: Option<Stall>) {
+    fn in_doubt_since(&self) -> Time {
+        let now = Time::from(self.pass.clock.now());
         if self.is_dry_run {
-            return;
+            return now;
         }
-        let stalls = &mut self.pass.memory.borrow_mut().space.stalls;
-        match stall {
-            Some(stall) => stalls.insert(self.key.clone(), stall),
-            None => stalls.remove(&self.key),
-        };
+        let doubts = &mut self.pass.memory.borrow_mut().space.space_doubts;
+        let since = doubts.entry(self.doubt_key()).or_insert(now);
+        *since = now.min(*since);
+        *since
     }
 
-    pub(super) fn forget_stall(&mut self) {
-        self.stall = None;
-        self.store(None);
-    }
-
-    /// For a limit that has room.
-    pub(super) fn forget_old_stall(&mut self) {
-        let now = self.pass.clock.now();
-        if self
-            .stall
-            .is_some_and(|stall| stall.at.age(now) >= STALL_MATTERS_FOR)
-        {
-            self.forget_stall();
-        }
-    }
-
-    /// Fails unless it is time for another try.
-    pub(super) fn check_stall(&mut self) -> Result<(), Halt> {
-        let Some(mut stall) = self.stall else {
-            return Ok(());
-        };
-        let waited = stall.at.lasted(self.pass.clock.now());
-        self.stall = Some(stall);
-        self.store(self.stall);
-        match wait_after(&stall) {
-            Some(wait) if waited >= wait => Ok(()),
-            _ => Err(Halt::Refusal(describe(&stall))),
-        }
-    }
-
-    /// A step counts as one with no gain until it has been measured, since the pass may not get so far.
-    pub(super) fn begin_step(&self, promised: u64) {
-        self.store(Some(self.next_stall(promised, 0)));
-        self.pass.must_save_memory.set(true);
-    }
-
-    pub(super) fn clear_step(&self) {
-        self.store(self.stall);
-    }
-
-    pub(super) fn fail_step(&mut self, gain: &Gain) -> Halt {
-        let stall = self.next_stall(gain.promised, gain.freed);
-        self.stall = Some(stall);
-        self.store(self.stall);
-        if stall.steps == 1 && !gain.was_undisturbed {
-            Halt::Doubt(describe(&stall))
-        } else {
-            Halt::Refusal(describe(&stall))
-        }
-    }
-
-    fn next_stall(&self, promised: u64, freed: u64) -> Stall {
-        Stall {
-            at: self.pass.clock.now().into(),
-            promised,
-            freed,
-            steps: self.stall.map_or(0, |stall| stall.steps).saturating_add(1),
-        }
-    }
-
-    /// Warns of a doubt, or refuses if it has lasted.
-    pub(super) fn report_doubt(&self, message: String) {
-        let now = self.pass.clock.now();
-        let mut since = Time::from(now);
-        if !self.is_dry_run {
-            let doubts = &mut self.pass.memory.borrow_mut().space.space_doubts;
-            let stored = doubts.entry(self.doubt_key()).or_insert(since);
-            *stored = since.min(*stored);
-            since = *stored;
-        }
-        if since.age(now) < PATIENCE {
-            self.pass.reporter.warn(None, "free-space-short", message);
-        } else {
-            self.refuse(format!("{message}. It has been in doubt since {since}"));
-        }
-    }
-
-    pub(super) fn refuse(&self, message: String) {
-        let refusal = Refusal::new(Check::Space, message);
-        self.pass.reporter.problem(None, refusal);
-    }
-
-    pub(super) fn forget_doubt(&self) {
+    fn forget_doubt(&self) {
         if !self.is_dry_run {
             let doubts = &mut self.pass.memory.borrow_mut().space.space_doubts;
             doubts.remove(&self.doubt_key());
@@ -172,28 +75,6 @@ impl<'d> Doubts<'d> {
     /// Each command has its own time, since one that has no doubt must not clear another's.
     fn doubt_key(&self) -> String {
         let command = checksum(self.pass.settings.command.as_bytes());
-        format!("{} {command}", self.key)
+        format!("{} {command}", self.key(self.limit))
     }
-}
-
-fn wait_after(stall: &Stall) -> Option<Duration> {
-    WAITS.get(stall.steps.saturating_sub(1) as usize).copied()
-}
-
-fn describe(stall: &Stall) -> String {
-    let next = match wait_after(stall) {
-        Some(Duration::ZERO) => "The next pass tries again".to_owned(),
-        Some(wait) => format!(
-            "It tries again from {} on, or if you run once with --retry-free-space",
-            stall.at.plus(wait)
-        ),
-        None => "No more goes until you run once with --retry-free-space".to_owned(),
-    };
-    format!(
-        "history that was given up at {} showed a gain of only {} of the {} that ZFS \
-         promised. Look for deduplication, cloned blocks, or `freeing` that does not shrink. {next}",
-        stall.at,
-        describe_bytes(stall.freed),
-        describe_bytes(stall.promised)
-    )
 }

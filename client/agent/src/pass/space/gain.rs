@@ -6,10 +6,10 @@
 use std::collections::BTreeSet;
 
 use super::{
-    capacity::{Capacity, is_root},
+    capacity::{Capacity, is_root, unused_reservation},
     need::Need,
     plan::{NEXT_TO_NOTHING, Piece},
-    users::{self, UNUSED_RESERVATION},
+    users,
 };
 use crate::zfs::Dataset;
 
@@ -35,13 +35,16 @@ pub(super) fn of(
     before: &Capacity,
     after: &Capacity,
 ) -> Option<Gain> {
-    let limit = need.limit;
-    let rise = |from: u64, to: u64| i128::from(to) - i128::from(from);
+    let limit = &need.measured_at(before);
+    let rise = |figure: &dyn Fn(&Capacity) -> Option<u64>| {
+        Some(i128::from(figure(after)?) - i128::from(figure(before)?))
+    };
+    let givers: BTreeSet<&Dataset> = step.iter().map(Piece::dataset).collect();
     let mut destroyed: i128 = step.iter().map(|piece| i128::from(piece.bytes)).sum();
     let mut promised: i128 = step.iter().map(|piece| i128::from(piece.helpful)).sum();
     if !is_whole {
         // The estimate was of all of them, so what the snapshots now use must stand in for it.
-        let went = rise(by_snapshots(step, after), by_snapshots(step, before));
+        let went = -rise(&|at| by_snapshots(at, &givers))?;
         promised -= destroyed - went;
         destroyed = went;
         if promised < NEXT_TO_NOTHING.into() {
@@ -49,45 +52,52 @@ pub(super) fn of(
         }
     }
 
-    let by_others = taken(step, need, after) - taken(step, need, before) + destroyed;
+    // Each row of a listing is of another moment. Their sum tells whether anything else has changed,
+    // and only the limit's own row tells by how much.
+    let elsewhere = rise(&|at| Some(users::total(&at.space, limit)))? + destroyed;
+    let is_still = elsewhere.abs() < NEXT_TO_NOTHING.into();
+    let used = rise(&|at| Some(at.space.datasets.get(limit)?.used))?;
+    let mut by_others = 0;
+    if !is_still {
+        by_others = used + destroyed - rise(&|at| swallowed(at, need, &givers))?;
+    }
     // What waits in `freeing` may yet turn out to be shared, so only the rest is evidence.
-    let pending = rise(before.freeing(limit), after.freeing(limit));
+    let pending = rise(&|at| Some(at.freeing(limit)))?;
     let due = promised - pending;
-    let mut freed = rise(before.room(limit)?, after.room(limit)?) + by_others - pending;
+    let mut freed = rise(&|at| at.room(limit))? + by_others - pending;
 
     // A limit can be overdrawn, and its room does not go below 0 to show that.
     let was_full = before.room(limit) == Some(0);
     if was_full && is_root(limit) {
-        freed = freed.max(rise(after.space.allocated, before.space.allocated));
+        freed = freed.max(-rise(&|at| Some(at.space.allocated))?);
     } else if was_full {
-        let used = |capacity: &Capacity| Some(capacity.space.datasets.get(limit)?.used);
-        freed = freed.max(rise(used(after)?, used(before)?));
+        freed = freed.max(-used);
     }
     Some(Gain {
         promised: promised.try_into().unwrap_or(0),
         freed: freed.try_into().unwrap_or(0),
         is_shown: due > 0 && freed * LEAST_PART >= due,
         may_lag: pending * 2 > promised || was_full && freed * LEAST_PART < due,
-        was_undisturbed: by_others.abs() < NEXT_TO_NOTHING.into() && pending == 0,
+        was_undisturbed: is_still && pending == 0,
     })
 }
 
-fn by_snapshots(step: &[Piece], capacity: &Capacity) -> u64 {
-    let givers: BTreeSet<&Dataset> = step.iter().map(Piece::dataset).collect();
-    let usages = givers
-        .iter()
-        .filter_map(|&name| capacity.space.datasets.get(name));
-    let bytes = usages.map(|usage| usage.by_snapshots);
-    bytes.fold(0, u64::saturating_add)
+fn by_snapshots(capacity: &Capacity, givers: &BTreeSet<&Dataset>) -> Option<u64> {
+    let mut sum = 0_u64;
+    for &giver in givers {
+        sum = sum.saturating_add(capacity.space.datasets.get(giver)?.by_snapshots);
+    }
+    Some(sum)
 }
 
-/// What is in use under the limit. If a giver's reservation swallows what it freed, that is no use.
-fn taken(step: &[Piece], need: &Need, capacity: &Capacity) -> i128 {
-    let mut users = users::under(&capacity.space, need.limit);
-    for piece in step {
-        for (reserved, _) in need.obstacles(capacity, piece.dataset()) {
-            users.retain(|user| user.what != UNUSED_RESERVATION || user.dataset != reserved);
-        }
+/// What the givers' reservations keep for themselves. It counts as used, and is nobody's writing.
+fn swallowed(capacity: &Capacity, need: &Need, givers: &BTreeSet<&Dataset>) -> Option<u64> {
+    let obstacles = givers
+        .iter()
+        .flat_map(|giver| need.obstacles(capacity, giver));
+    let mut sum = 0_u64;
+    for (reserved, _) in obstacles.collect::<BTreeSet<_>>() {
+        sum = sum.saturating_add(unused_reservation(capacity.space.datasets.get(reserved)?));
     }
-    users.iter().map(|user| i128::from(user.bytes)).sum()
+    Some(sum)
 }

@@ -3,7 +3,8 @@
 //!
 //! `capacity` reads the pool's figures, and `need` says who is short. For each need, `relief` has
 //! `sources` ask what the datasets may give, `plan` pick the least that is enough, and `steps` carry that
-//! out. `gain` judges each step, and `doubt` decides what follows from one that did not help.
+//! out. `gain` judges each step, `stall` counts those that did not help, and `doubt` tells why the
+//! work ended.
 
 mod capacity;
 mod donor;
@@ -15,6 +16,7 @@ mod orders;
 mod plan;
 mod relief;
 mod sources;
+mod stall;
 mod steps;
 mod tally;
 mod users;
@@ -25,7 +27,7 @@ use std::collections::BTreeMap;
 pub(super) use self::donor::{Donor, Pruning, enlist};
 use self::{
     capacity::Capacity,
-    doubt::{Doubts, Halt, failed},
+    doubt::{Halt, failed},
     relief::Relief,
 };
 use super::{asker::Asker, context::Pass, reaper::Reaper};
@@ -78,8 +80,11 @@ async fn relieve_pool<'a>(
         if pass.stop.is_cancelled() || reaper.has_given_up(pool) {
             break;
         }
+        // With no size, every dataset meets some other limit before this one.
+        let Some(size) = capacity.size(limit) else {
+            continue;
+        };
         let is_dry_run = donors.iter().any(|donor| donor.is_dry_run());
-        let doubts = Doubts::new(pass, root_guid, limit, is_dry_run);
         let mut relief = Relief {
             pass,
             asker,
@@ -88,18 +93,11 @@ async fn relieve_pool<'a>(
             donors,
             is_dry_run,
             capacity,
-            doubts,
+            root_guid,
+            size,
         };
         let result = relief.relieve().await;
-        let Relief {
-            doubts, capacity, ..
-        } = &relief;
-        match result {
-            Ok(()) => doubts.forget_doubt(),
-            Err((need, Halt::Doubt(why))) => doubts.report_doubt(need.explain(capacity, &why)),
-            Err((need, Halt::Refusal(why))) => doubts.refuse(need.explain(capacity, &why)),
-            Err((_, Halt::Failure(failure))) => return Err(failure),
-        }
+        relief.report(result)?;
         // Any other halt only keeps it from naming the snapshots that wait.
         if let Err(Halt::Failure(failure)) = relief.announce().await {
             return Err(failure);

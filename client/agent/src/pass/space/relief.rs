@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, time::Duration};
 use super::{
     capacity::{Capacity, is_root},
     donor::{Donor, Terms},
-    doubt::{Doubts, Halt},
+    doubt::{Halt, PATIENCE},
     need::{self, Need},
     plan, users,
 };
@@ -30,15 +30,14 @@ pub(super) struct Relief<'r, 'a> {
     pub(super) is_dry_run: bool,
     /// The latest measurement of the pool.
     pub(super) capacity: &'r mut Capacity,
-    pub(super) doubts: Doubts<'a>,
+    pub(super) root_guid: u64,
+    /// That of the limit. It is taken once, so that a percentage stays one target.
+    pub(super) size: u64,
 }
 
 impl<'r, 'a> Relief<'r, 'a> {
     /// On a halt, it gives the need that it was working on.
     pub(super) async fn relieve(&mut self) -> Result<(), (Need<'r>, Halt)> {
-        if self.donors.iter().any(|donor| donor.target.retry) {
-            self.doubts.forget_stall();
-        }
         self.warn_of_futile_targets();
         let mut tried = BTreeSet::new();
         let mut unmet: Option<Need> = None;
@@ -56,10 +55,8 @@ impl<'r, 'a> Relief<'r, 'a> {
                 Err(halt) => return Err((need, halt)),
             }
         }
-        if tried.is_empty() {
-            self.doubts.forget_old_stall();
-        }
         let Some(need) = unmet.filter(|need| need.shortfall(self.capacity).is_some()) else {
+            self.forget_stall_if(|_| false);
             return Ok(());
         };
         let why = format!(
@@ -71,14 +68,23 @@ impl<'r, 'a> Relief<'r, 'a> {
     }
 
     pub(super) fn needs(&self, donors: &[&Donor], terms: Terms) -> Vec<Need<'r>> {
-        let mut needs = need::find(self.capacity, self.limit, donors, terms);
-        needs.retain(|need| !need.is_futile(self.capacity));
+        let mut needs = need::find(self.capacity, self.limit, self.size, donors, terms);
+        needs.retain(|need| !need.is_futile(self.capacity, self.size));
         needs
     }
 
     fn warn_of_futile_targets(&self) {
-        let needs = need::find(self.capacity, self.limit, self.donors, Terms::Proposed);
-        if needs.iter().any(|need| need.is_futile(self.capacity)) {
+        let needs = need::find(
+            self.capacity,
+            self.limit,
+            self.size,
+            self.donors,
+            Terms::Proposed,
+        );
+        if needs
+            .iter()
+            .any(|need| need.is_futile(self.capacity, self.size))
+        {
             let what = if is_root(self.limit) { "pool" } else { "quota" };
             let message = format!(
                 "its {what} is no larger than the free-space target, so it gives up nothing for that. \
@@ -92,7 +98,7 @@ impl<'r, 'a> Relief<'r, 'a> {
     /// Those whose own target is no lower than the need's.
     fn givers(&self, need: &Need, unmet: Option<&Need>) -> Vec<&'a Donor<'a>> {
         let mut givers = self.donors.to_vec();
-        givers.retain(|donor| donor.wants(need.size, Terms::Accepted) >= need.wanted);
+        givers.retain(|donor| donor.wants(self.size, Terms::Accepted) >= need.wanted);
         if unmet.is_some_and(|unmet| unmet.wanted == need.wanted) {
             // All have given what they could, but for what this dataset's reservations kept back.
             let reservations = self.capacity.reservations_over(&need.dataset, self.limit);
@@ -105,27 +111,27 @@ impl<'r, 'a> Relief<'r, 'a> {
     /// Gives up history for one need. Says `false` if `givers` have too little.
     async fn meet(&mut self, need: &Need<'_>, givers: &[&'a Donor<'a>]) -> Result<bool, Halt> {
         let pass = self.pass;
-        self.check_freeing_drains(need).await?;
         for _ in 0..MOST_PLANS {
             let Some(shortfall) = self.still_to_free(need) else {
-                return Ok(true);
+                break;
             };
-            self.check_checkpoint()?;
-            self.doubts.check_stall()?;
+            self.check_it_may_help(need)?;
             let mut sources = self.gather(need, givers, Terms::Accepted).await?;
             let steps = plan::plan(pass.zfs, self.capacity, need, shortfall, &mut sources).await?;
             if steps.is_empty() {
                 return Ok(pass.stop.is_cancelled());
             }
-            self.carry_out(steps, need, shortfall).await?;
+            let helped = self.carry_out(steps, need, shortfall).await?;
             if need.shortfall(self.capacity).is_none() {
-                self.doubts.forget_stall();
+                self.forget_stall_if(|dataset| helped.contains(dataset));
             }
         }
         if self.still_to_free(need).is_some() {
             let why = "it fills as fast as history is given up; the next pass goes on";
             pass.reporter
                 .warn(None, "free-space-short", need.explain(self.capacity, why));
+        } else {
+            self.check_freeing_drains(need).await?;
         }
         Ok(true)
     }
@@ -136,34 +142,42 @@ impl<'r, 'a> Relief<'r, 'a> {
         shortfall.filter(|_| !self.pass.stop.is_cancelled())
     }
 
-    /// What is being freed counts as free only while it can be seen to shrink.
+    /// What is being freed may be waited for, if it shrinks fast enough to end the lack in good time.
     async fn check_freeing_drains(&mut self, need: &Need<'_>) -> Result<(), Halt> {
+        let mut drained = 0_u64;
         for _ in 0..SECONDS_TO_WAIT {
+            let lack = need.lack(self.capacity).unwrap_or(0);
+            let in_good_time =
+                drained.saturating_mul(PATIENCE.as_secs() / u64::from(SECONDS_TO_WAIT));
+            if in_good_time >= lack || self.is_dry_run || self.pass.stop.is_cancelled() {
+                return Ok(());
+            }
             let freeing = self.capacity.freeing(self.limit);
-            let available = self.capacity.available(&need.dataset, self.limit);
-            let matters = freeing > 0 && available.is_some_and(|has| has < need.wanted);
-            if !matters || self.is_dry_run || self.pass.stop.is_cancelled() {
-                return Ok(());
-            }
             self.measure_in_a_second().await?;
-            if self.capacity.freeing(self.limit) < freeing {
-                return Ok(());
-            }
+            drained =
+                drained.saturating_add(freeing.saturating_sub(self.capacity.freeing(self.limit)));
         }
         Err(Halt::Doubt(format!(
-            "the {} that it is freeing do not shrink, so giving up history would not help. Look at \
-             `zpool get freeing,leaked` and `zpool status`",
+            "the {} that it is freeing do not shrink, or too slowly. No history goes in their place. Look \
+             at `zpool get freeing,leaked` and `zpool status`",
             describe_bytes(self.capacity.freeing(self.limit))
         )))
     }
 
-    pub(super) fn check_checkpoint(&self) -> Result<(), Halt> {
+    pub(super) fn check_it_may_help(&self, need: &Need) -> Result<(), Halt> {
         if self.capacity.is_held_by_checkpoint(self.limit) {
-            let why = "its pool has a checkpoint, under which destroying frees nothing. Discard that \
-                       with `zpool checkpoint -d`";
+            let why = "its pool has a checkpoint, under which destroying may free nothing. Discard \
+                       that with `zpool checkpoint -d`";
             return Err(Halt::Refusal(why.into()));
         }
-        Ok(())
+        self.check_stall(&need.measured_at(self.capacity))
+    }
+
+    /// What the memory knows a limit by. Pools of several hosts, or disks, may have one name.
+    pub(super) fn key(&self, limit: &Dataset) -> String {
+        limit
+            .as_str()
+            .replacen(limit.pool(), &self.root_guid.to_string(), 1)
     }
 
     pub(super) async fn measure(&mut self) -> Result<(), Halt> {

@@ -79,7 +79,13 @@ impl<'a> Relief<'_, 'a> {
     /// Fails if a dataset that could help has failed or been refused in this pass.
     pub(super) fn check_none_dropped_out(&self, need: &Need) -> Result<(), Halt> {
         let jobs = &self.pass.settings.jobs;
-        let would_give = |job: &&Job| job.space.is_some() && job.dry_run == self.is_dry_run;
+        let would_give = |job: &&Job| {
+            let wanted = job
+                .space
+                .as_ref()
+                .map(|target| target.free.bytes_of(self.size));
+            job.dry_run == self.is_dry_run && wanted >= Some(need.wanted)
+        };
         for dataset in self.capacity.space.datasets.keys() {
             if self.pass.roll.borrow().has_dropped_out(dataset)
                 && need.could_be_helped_by(self.capacity, dataset)

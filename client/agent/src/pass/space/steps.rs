@@ -14,12 +14,14 @@ use super::{
 };
 
 impl<'a> Relief<'_, 'a> {
+    /// Gives the datasets whose history has shown a gain.
     pub(super) async fn carry_out(
         &mut self,
         steps: Vec<Step<'_, 'a>>,
         need: &Need<'_>,
         shortfall: u64,
-    ) -> Result<(), Halt> {
+    ) -> Result<BTreeSet<&'a str>, Halt> {
+        let mut helped = BTreeSet::new();
         // A snapshot that stayed may hold the blocks of the newer ones, so those stay too.
         let mut held_up = BTreeSet::new();
         for mut step in steps {
@@ -27,14 +29,16 @@ impl<'a> Relief<'_, 'a> {
             if step.is_empty() || self.still_to_free(need).is_none() {
                 continue;
             }
-            self.check_checkpoint()?;
-            if !self.take(&step, need, shortfall).await? {
+            self.check_it_may_help(need)?;
+            if self.take(&step, need, shortfall).await? {
+                helped.extend(step.iter().map(|piece| piece.dataset().as_str()));
+            } else {
                 self.check_none_dropped_out(need)?;
                 held_up.extend(step.iter().map(Piece::dataset));
             }
         }
         if held_up.is_empty() || self.still_to_free(need).is_none() {
-            return Ok(());
+            return Ok(helped);
         }
         let why = "a snapshot whose turn it is could not go, and newer ones do not go in its place. \
                    Look for a zfs send that is still running";
@@ -58,12 +62,19 @@ impl<'a> Relief<'_, 'a> {
         }
         let planned = condemned.len() as u64;
         let destroyed_before = pass.reporter.totals().destroyed;
-        self.doubts.begin_step(promised);
+        let measured_at = &need.measured_at(self.capacity);
+        let earlier_stall = self.stall(measured_at);
+        let largest = step.iter().max_by_key(|piece| piece.helpful);
+        let stall = self.begin_step(
+            measured_at,
+            largest.map_or(self.limit, Piece::dataset),
+            promised,
+        );
         let reaped = self.reaper.reap(condemned).await;
         let destroyed = pass.reporter.totals().destroyed - destroyed_before;
-        tally::add(pass, &self.doubts.key, self.limit, destroyed);
+        tally::add(pass, &self.key(self.limit), self.limit, destroyed);
         if destroyed == 0 {
-            self.doubts.clear_step();
+            self.store_stall(measured_at, earlier_stall.clone());
         }
         reaped.map_err(Halt::Failure)?;
         if self.is_dry_run {
@@ -82,9 +93,9 @@ impl<'a> Relief<'_, 'a> {
         // A checkpoint that was made meanwhile explains it, and has a refusal of its own.
         let is_explained = self.capacity.is_held_by_checkpoint(self.limit);
         if let Some(gain) = gain.filter(|gain| !gain.is_shown && !is_explained) {
-            return Err(self.doubts.fail_step(&gain));
+            return Err(self.fail_step(measured_at, stall, &gain));
         }
-        self.doubts.clear_step();
+        self.store_stall(measured_at, earlier_stall);
         Ok(is_whole)
     }
 

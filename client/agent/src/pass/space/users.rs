@@ -9,17 +9,16 @@ use crate::{
 };
 
 /// Something that takes space.
-pub(super) struct User<'c> {
-    pub(super) dataset: &'c Dataset,
-    pub(super) what: &'static str,
-    pub(super) bytes: u64,
+struct User<'c> {
+    dataset: &'c Dataset,
+    what: &'static str,
+    bytes: u64,
 }
 
-pub(super) const UNUSED_RESERVATION: &str = "the reservation of";
 const RECEIVE: &str = "an unfinished receive into";
 
 /// All that takes space under a limit.
-pub(super) fn under<'c>(space: &'c PoolSpace, limit: &Dataset) -> Vec<User<'c>> {
+fn under<'c>(space: &'c PoolSpace, limit: &Dataset) -> Vec<User<'c>> {
     let mut under_it: Vec<(&Dataset, &Usage)> = space.datasets.iter().collect();
     under_it.retain(|(name, _)| name.is_within(limit));
     let mut by_listed_children: BTreeMap<&str, u64> = BTreeMap::new();
@@ -55,11 +54,16 @@ pub(super) fn under<'c>(space: &'c PoolSpace, limit: &Dataset) -> Vec<User<'c>> 
         add("the snapshots of", usage.by_snapshots);
         add("the refreservation of", usage.by_refreservation);
         if dataset != limit {
-            add(UNUSED_RESERVATION, unused_reservation(usage));
+            add("the reservation of", unused_reservation(usage));
         }
     }
     users.retain(|user| user.bytes > 0);
     users
+}
+
+pub(super) fn total(space: &PoolSpace, limit: &Dataset) -> u64 {
+    let bytes = under(space, limit).into_iter().map(|user| user.bytes);
+    bytes.fold(0, u64::saturating_add)
 }
 
 /// The largest users under a limit, for a person.
