@@ -335,3 +335,16 @@ fn a_replica_that_is_named_in_new_words_keeps_the_base_of_its_other_disk() {
         assert_eq!(pool.versions("tank/a"), "@s1 @s3", "{flags}");
     }
 }
+
+#[test]
+fn a_jobs_dataset_that_is_missing_from_an_attached_disk_fails_the_pass() {
+    let pool = Pool::stand_in();
+    family_with_a_disk(&pool);
+    let config = "jobs:
+        - {name: a, datasets: tank/a, prefix: s, policy: latest3, replicas: [{dataset: usb/a, offline: 30d}]}
+        - {name: b, datasets: usb/gone, prefix: s, policy: latest3}";
+    let pass = || pool.agent("--once", config).run();
+    pass().exits(1).complains("cannot open 'usb/gone'");
+    pool.shell(&pool.export_command("usb")).exits(0);
+    pass().exits(0);
+}

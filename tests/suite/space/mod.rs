@@ -85,6 +85,17 @@ fn a_hundred_datasets_of_a_hundred_snapshots_cost_a_few_commands_each() {
 }
 
 #[test]
+fn the_log_of_a_dry_run_counts_space_apart_from_the_policy() {
+    let keys = "prefix: auto_, policy: latest9, free_space: 125M, minimum_policy: latest1";
+    let config = format!("jobs: [{{name: j, datasets: tank/a, {keys}}}]");
+    let pool = stand_in_with(10);
+    pool.agent("--once --dry-run", &config)
+        .run()
+        .exits(0)
+        .complains(r#""would_destroy":1,"would_give_up":2"#);
+}
+
+#[test]
 fn a_target_that_is_larger_than_the_pool_costs_no_history() {
     let pool = stand_in_with(10);
     prune(&pool, "--free-space 200M --minimum-policy latest1")
