@@ -348,3 +348,20 @@ fn a_jobs_dataset_that_is_missing_from_an_attached_disk_fails_the_pass() {
     pool.shell(&pool.export_command("usb")).exits(0);
     pass().exits(0);
 }
+
+#[test]
+fn hosts_that_share_a_state_directory_do_not_wait_for_each_others_disks() {
+    let hosts = [Pool::stand_in(), Pool::stand_in()];
+    let state = hosts[0].path("state");
+    for host in &hosts {
+        host.create("tank/a", 3);
+        host.add_pool("bk");
+        send(host, "tank/a@s3", "bk/a");
+        let flags = format!(
+            "--replica bk/a --replica-offline 30d --policy latest1 --state-dir {} --zfs {}",
+            state.display(),
+            host.path("bin/zfs").display()
+        );
+        prune(host, &flags).exits(0).prints("2 destroyed");
+    }
+}

@@ -25,7 +25,7 @@ pub(super) fn check_may_be_away(pass: &Pass, peer: &Peer, doubt: Doubt) -> Resul
         return Err(doubt);
     }
     let Doubt(cause) = doubt;
-    let disks = pass.memory.borrow().disks_of(peer.root.checksum(), None);
+    let disks = pass.memory.borrow().disks_of(peer.key(pass), None);
     let Some(seen) = disks.into_values().max() else {
         return Err(Doubt(format!(
             "{cause}. It may be offline only once a pass has seen it"

@@ -2,9 +2,12 @@
 
 use std::time::Duration;
 
-use super::job::{Job, Replica};
+use super::{
+    context::Pass,
+    job::{Job, Replica},
+};
 use crate::{
-    state::{DiskId, KnownCopy, checksum},
+    state::{DiskId, KnownCopy, ReplicaKey, checksum},
     zfs::{Dataset, ZfsCommand},
 };
 
@@ -40,6 +43,13 @@ pub(super) struct Peer {
 }
 
 impl Peer {
+    pub(super) fn key(&self, pass: &Pass) -> ReplicaKey {
+        ReplicaKey {
+            root: self.root.checksum(),
+            host: pass.zfs_checksum,
+        }
+    }
+
     /// Whether a remembered copy is this peer's, on any disk.
     pub(super) fn has(&self, copy: &KnownCopy) -> bool {
         copy.root == Some(self.root.checksum()) || copy.location == self.location.checksum()

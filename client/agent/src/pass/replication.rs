@@ -93,10 +93,10 @@ impl Marking<'_> {
             return;
         }
         let now = self.pass.clock.now().into();
-        let root = peer.root.checksum();
+        let key = peer.key(self.pass);
         // A stranger in the replica's place is no disk to wait for.
         if !common.bases.is_empty() {
-            self.pass.memory.borrow_mut().note_disk(root, disk, now);
+            self.pass.memory.borrow_mut().note_disk(key, disk, now);
         }
         // The old base may go in this pass, so a crash must not leave it as the last known one.
         let known = peer.find_copy(&self.copies, disk);
@@ -107,7 +107,7 @@ impl Marking<'_> {
             .retain(|copy| !peer.has(copy) || copy.disk.is_some() && copy.disk != disk);
         self.copies.push(KnownCopy {
             location: peer.location.checksum(),
-            root: Some(root),
+            root: Some(key.root),
             disk,
             seen: now,
             common: common.clone(),
@@ -126,8 +126,8 @@ impl Marking<'_> {
         if peer.role != Role::Replica {
             return;
         }
-        let root = peer.root.checksum();
-        let disks = self.pass.memory.borrow().disks_of(root, attached.flatten());
+        let key = peer.key(self.pass);
+        let disks = self.pass.memory.borrow().disks_of(key, attached.flatten());
         let takes_turns = disks.len() > 1;
         for (disk, seen) in disks {
             // A disk with no known GUID is taken for the one that is there.

@@ -10,6 +10,22 @@ use super::{memory::Memory, time::Time};
 /// read, or 0.2 saw the pool.
 pub(crate) type DiskId = Option<u64>;
 
+/// Checksums that name a replica. One state directory can serve several hosts, each with a pool of
+/// the same name.
+#[derive(Clone, Copy)]
+pub(crate) struct ReplicaKey {
+    /// Where its top is.
+    pub(crate) root: u32,
+    /// The `zfs` command of the host that it is a replica of.
+    pub(crate) host: u32,
+}
+
+impl ReplicaKey {
+    fn combined(self) -> u32 {
+        self.root ^ self.host
+    }
+}
+
 /// What one disk had of a dataset when it was last listed.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct KnownCopy {
@@ -60,7 +76,7 @@ impl Memory {
 
     /// The disks on which a replica has been found, each with when it last was. A replica that is
     /// named in new words takes over the disks that took turns with the one that is `attached`.
-    pub(crate) fn disks_of(&self, root: u32, attached: DiskId) -> BTreeMap<DiskId, Time> {
+    pub(crate) fn disks_of(&self, replica: ReplicaKey, attached: DiskId) -> BTreeMap<DiskId, Time> {
         let has_it =
             |disks: &&BTreeMap<u64, Time>| attached.is_some_and(|it| disks.contains_key(&it));
         let by_disk = || {
@@ -69,24 +85,24 @@ impl Memory {
                 .filter(has_it)
                 .max_by_key(|disks| disks.len())
         };
-        if let Some(disks) = self.disks.get(&root).or_else(by_disk) {
+        if let Some(disks) = self.disks.get(&replica.combined()).or_else(by_disk) {
             let each = disks.iter();
             return each.map(|(&disk, &seen)| (Some(disk), seen)).collect();
         }
-        let seen = self.replicas_seen.get(&root);
+        let seen = self.replicas_seen.get(&replica.root);
         seen.map(|&seen| (None, seen)).into_iter().collect()
     }
 
-    pub(crate) fn note_disk(&mut self, root: u32, disk: DiskId, now: Time) {
-        let mut disks = self.disks_of(root, disk);
+    pub(crate) fn note_disk(&mut self, replica: ReplicaKey, disk: DiskId, now: Time) {
+        let mut disks = self.disks_of(replica, disk);
         disks.insert(disk, now);
         let each = disks.into_iter();
         let identified: BTreeMap<u64, Time> =
             each.filter_map(|(it, seen)| Some((it?, seen))).collect();
         if !identified.is_empty() {
-            self.disks.insert(root, identified);
+            self.disks.insert(replica.combined(), identified);
         }
-        self.replicas_seen.insert(root, now);
+        self.replicas_seen.insert(replica.root, now);
     }
 
     /// Forgets what was last seen at a time that `is_recent` rejects.

@@ -32,7 +32,7 @@ pub use self::{
 };
 pub(crate) use self::{
     audit_file::AuditFile,
-    copies::{Common, DiskId, KnownCopy},
+    copies::{Common, DiskId, KnownCopy, ReplicaKey},
     directory::checksum,
     lock::{Lock, LockError},
     memory::{LongWait, StoredPolicy, Turn},
