@@ -238,3 +238,39 @@ fn freeing_that_is_stuck_does_not_hold_up_what_is_short_beyond_it() {
         .exits(0)
         .prints("2 destroyed");
 }
+
+#[test]
+fn what_others_remove_during_a_step_does_not_spoil_it() {
+    // A copy that shared its blocks, and a dataset that waits in `freeing`.
+    for change in [
+        format!(
+            "zfs set standin:bytes=0 tank/b; zfs set standin:size={} tank",
+            190 * MIB
+        ),
+        format!("zfs set standin:freeing={} tank", 30 * MIB),
+    ] {
+        let pool = stand_in_with(10);
+        pool.create("tank/b", 1);
+        pool.zfs(&format!("set standin:bytes={} tank/b", 10 * MIB));
+        pool.before_each_call(&format!(
+            "case \"$*\" in program*) rm \"$POOL/hook\"; {change};; esac"
+        ));
+        let ran = prune(&pool, "--free-space 99M --minimum-policy latest1").exits(0);
+        assert!(!ran.stderr.contains("gain"), "{}", ran.stderr);
+        assert_eq!(count(&pool), 9);
+    }
+}
+
+#[test]
+fn a_small_write_does_not_spoil_a_small_step() {
+    let pool = stand_in_with(10);
+    pool.create("tank/b", 1);
+    pool.zfs(&format!("set standin:bytes={} tank/a", MIB / 5));
+    pool.zfs(&format!("set standin:size={} tank", 102 * MIB - MIB / 10));
+    pool.before_each_call(&format!(
+        "case \"$*\" in program*) rm \"$POOL/hook\"; zfs set standin:bytes={} tank/b;; esac",
+        MIB / 5
+    ));
+    prune(&pool, "--free-space 100M --minimum-policy latest1").exits(0);
+    assert_eq!(count(&pool), 8);
+}

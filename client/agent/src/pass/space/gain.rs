@@ -56,15 +56,19 @@ pub(super) fn of(
     // and only the limit's own row tells by how much.
     let elsewhere = rise(&|at| Some(users::total(&at.space, limit)))? + destroyed;
     let is_still = elsewhere.abs() < NEXT_TO_NOTHING.into();
+    let could_hide_the_step = elsewhere.abs() * 2 * LEAST_PART >= promised;
     let used = rise(&|at| Some(at.space.datasets.get(limit)?.used))?;
     let mut by_others = 0;
-    if !is_still {
+    if !is_still || could_hide_the_step {
         by_others = used + destroyed - rise(&|at| swallowed(at, need, &givers))?;
     }
     // What waits in `freeing` may yet turn out to be shared, so only the rest is evidence.
     let pending = rise(&|at| Some(at.freeing(limit)))?;
     let due = promised - pending;
-    let mut freed = rise(&|at| at.room(limit))? + by_others - pending;
+    let more_room = rise(&|at| at.room(limit))?;
+    let mut freed = more_room + by_others - pending;
+    // What others remove can be shared, or wait in `freeing`, and so upset the sum.
+    let is_as_promised = (more_room - promised).abs() * LEAST_PART < promised;
 
     // A limit can be overdrawn, and its room does not go below 0 to show that.
     let was_full = before.room(limit) == Some(0);
@@ -76,8 +80,9 @@ pub(super) fn of(
     Some(Gain {
         promised: promised.try_into().unwrap_or(0),
         freed: freed.try_into().unwrap_or(0),
-        is_shown: due > 0 && freed * LEAST_PART >= due,
-        may_lag: pending * 2 > promised || was_full && freed * LEAST_PART < due,
+        is_shown: is_as_promised || due > 0 && freed * LEAST_PART >= due,
+        may_lag: !is_as_promised
+            && (pending * 2 > promised || was_full && freed * LEAST_PART < due),
         was_undisturbed: is_still && pending == 0,
     })
 }

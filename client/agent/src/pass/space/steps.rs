@@ -8,7 +8,7 @@ use super::{
     gain::{self, Gain},
     need::Need,
     orders,
-    plan::{Piece, Step},
+    plan::{NEXT_TO_NOTHING, Piece, Step},
     relief::{Relief, SECONDS_TO_WAIT},
     tally,
 };
@@ -92,7 +92,9 @@ impl<'a> Relief<'_, 'a> {
             .await?;
         // A checkpoint that was made meanwhile explains it, and has a refusal of its own.
         let is_explained = self.capacity.is_held_by_checkpoint(self.limit);
-        if let Some(gain) = gain.filter(|gain| !gain.is_shown && !is_explained) {
+        // The pool's own metadata can hide the small last step of a plan.
+        let has_ended_it = promised < NEXT_TO_NOTHING && need.shortfall(self.capacity).is_none();
+        if let Some(gain) = gain.filter(|gain| !gain.is_shown && !is_explained && !has_ended_it) {
             return Err(self.fail_step(measured_at, stall, &gain));
         }
         self.store_stall(measured_at, earlier_stall);
