@@ -274,3 +274,23 @@ fn a_small_write_does_not_spoil_a_small_step() {
     prune(&pool, "--free-space 100M --minimum-policy latest1").exits(0);
     assert_eq!(count(&pool), 8);
 }
+
+#[test]
+fn a_week_of_room_ends_a_stall_only_for_the_command_that_has_its_dataset() {
+    let pool = deduplicated();
+    pool.create("tank/b", 2);
+    let has_room = |dataset: &str| {
+        let flags = "--all-snapshots --policy latest9999 --free-space 5M --minimum-policy latest1";
+        pool.coppice(&format!("prune {dataset} {flags}"))
+            .run()
+            .exits(0);
+    };
+    for _ in 0..3 {
+        pass(&pool, "").prints("2 destroyed");
+        age_memory(&pool, 8 * DAY);
+    }
+    has_room("tank/b");
+    pass(&pool, "").prints("0 destroyed");
+    has_room("tank/a");
+    pass(&pool, "").prints("2 destroyed");
+}

@@ -38,7 +38,15 @@ impl Relief<'_, '_> {
     /// For a limit that has room. What other datasets have freed says nothing of the one that did not.
     pub(super) fn forget_stall_if(&self, has_helped: impl Fn(&str) -> bool) {
         let now = self.pass.clock.now();
-        let is_over = |stall: Stall| has_helped(&stall.dataset) || stall.at.age(now) >= MATTERS_FOR;
+        // Another command may have room at a lower target, while that of the stall is still short.
+        let is_anothers = |name: &str| {
+            let mut own = self.donors.iter().map(|donor| donor.dataset().as_str());
+            self.capacity.space.datasets.contains_key(name) && !own.any(|own| own == name)
+        };
+        let is_over = |stall: Stall| {
+            let is_old = stall.at.age(now) >= MATTERS_FOR && !is_anothers(&stall.dataset);
+            is_old || has_helped(&stall.dataset)
+        };
         if self.stall(self.limit).is_none_or(is_over) {
             self.store_stall(self.limit, None);
         }
