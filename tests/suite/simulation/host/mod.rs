@@ -78,6 +78,7 @@ impl<'a> Host<'a> {
 
     fn run_mistyped_command(&self, circumstances: &Circumstances, storage: &mut Storage) {
         let calm = Circumstances {
+            now: circumstances.now - 60,
             mishap: None,
             ..circumstances.clone()
         };
