@@ -174,11 +174,13 @@ impl<'a> Space<'a> {
 
     fn check_shortage(&self, tally: &mut Tally) -> Result<(), String> {
         let report = &self.pass.report;
+        // What the accepted policy had in scope is then not known.
+        let has_lost_its_policy = |view: &&View| view.restraints.contains(&Restraint::Total);
         let is_sending = |view: &&View| view.after().snapshots().any(|it| it.is_being_sent);
         if self
             .donors
             .iter()
-            .any(|view| view.may_be_in_doubt() || is_sending(view))
+            .any(|view| view.may_be_in_doubt() || is_sending(view) || has_lost_its_policy(view))
         {
             ensure!(
                 report.has_warned("free-space-short") || report.has_refused("space"),
