@@ -50,13 +50,17 @@ fn write_memory(pool: &Pool, memory: &str) {
     pool.write("state/memory.json", &file);
 }
 
-/// Moves every time in the memory, which is any number of 13 digits, as if it had been written so many days ago.
-pub fn age_memory(pool: &Pool, days: i64) {
-    let time = Regex::new(r#"("\w+":)(\d{13})\b"#).unwrap();
+/// Moves every time in the memory, which is any number of 13 digits, so many seconds into the past.
+pub fn age_memory_by(pool: &Pool, seconds: i64) {
+    let time = Regex::new(r"(:)(\d{13})\b").unwrap();
     let memory = read_memory(pool).to_string();
     let aged = time.replace_all(&memory, |found: &Captures| {
         let milliseconds: i64 = found[2].parse().unwrap();
-        format!("{}{}", &found[1], milliseconds - days * DAY * 1000)
+        format!("{}{}", &found[1], milliseconds - seconds * 1000)
     });
     write_memory(pool, &aged);
+}
+
+pub fn age_memory(pool: &Pool, days: i64) {
+    age_memory_by(pool, days * DAY);
 }

@@ -2,26 +2,11 @@
 
 use std::fs;
 
-use regex::{Captures, Regex};
-use serde_json::Value;
-
 use super::{MIB, count, prune, stand_in_with};
-use crate::support::{DAY, HOUR, Pool, Ran, Run};
-
-/// Moves every time in the host's memory so many seconds into the past.
-pub(super) fn age_memory(pool: &Pool, seconds: i64) {
-    let stored = fs::read_to_string(pool.path("state/memory.json")).unwrap();
-    let memory = serde_json::from_str::<Value>(&stored).unwrap()["memory"].to_string();
-    let time = Regex::new(r":(\d{13})\b").unwrap();
-    let aged = time.replace_all(&memory, |found: &Captures| {
-        format!(":{}", found[1].parse::<i64>().unwrap() - seconds * 1000)
-    });
-    let mut checksum = flate2::Crc::new();
-    checksum.update(aged.as_bytes());
-    let checksum = checksum.sum();
-    let file = format!(r#"{{"version":1,"checksum":{checksum},"memory":{aged}}}"#);
-    pool.write("state/memory.json", &file);
-}
+use crate::{
+    memory::age_memory_by,
+    support::{DAY, HOUR, Pool, Ran, Run},
+};
 
 /// 32 of its 40 snapshots should meet the target of `pass`, and none frees anything.
 fn deduplicated() -> Pool {
@@ -49,9 +34,9 @@ fn steps_with_no_gain_are_three_sixteenths_of_the_shortfall_at_most() {
         .complains("It tries again from")
         .prints("2 destroyed");
     pass(&pool, "").exits(3).prints("0 destroyed");
-    age_memory(&pool, DAY);
+    age_memory_by(&pool, DAY);
     pass(&pool, "").exits(3).prints("2 destroyed");
-    age_memory(&pool, 30 * DAY);
+    age_memory_by(&pool, 30 * DAY);
     pass(&pool, "")
         .exits(3)
         .complains("No more goes until you run once with --retry-free-space");
@@ -147,7 +132,7 @@ fn freeing_that_never_drains_is_reported_and_turns_red() {
     pass()
         .exits(0)
         .complains("the 50.0 MiB that it is freeing do not shrink");
-    age_memory(&pool, HOUR);
+    age_memory_by(&pool, HOUR);
     pass().exits(3).complains("do not shrink");
     assert_eq!(count(&pool), 10);
 }
@@ -287,7 +272,7 @@ fn a_week_of_room_ends_a_stall_only_for_the_command_that_has_its_dataset() {
     };
     for _ in 0..3 {
         pass(&pool, "").prints("2 destroyed");
-        age_memory(&pool, 8 * DAY);
+        age_memory_by(&pool, 8 * DAY);
     }
     has_room("tank/b");
     pass(&pool, "").prints("0 destroyed");

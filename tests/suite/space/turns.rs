@@ -1,6 +1,7 @@
 //! A dataset that cannot take its turn does not pass its share on to the others.
 
-use super::{MIB, count, doubts::age_memory, prune, stand_in_with};
+use super::{MIB, count, prune, stand_in_with};
+use crate::memory::age_memory_by;
 use crate::support::{DAY, HOUR, Pool, Run, Server};
 
 #[test]
@@ -110,7 +111,7 @@ fn a_replica_that_does_not_answer_holds_the_others_back_and_is_red_once_that_las
     pass()
         .exits(0)
         .complains("gives up nothing while tank/old cannot take its turn");
-    age_memory(&pool, HOUR);
+    age_memory_by(&pool, HOUR);
     pass().exits(3).complains("It has been in doubt since");
 
     pool.before_each_call("");
