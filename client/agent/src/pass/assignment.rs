@@ -1,6 +1,6 @@
 //! One dataset's part in a pass.
 
-use std::{ptr, rc::Rc};
+use std::rc::Rc;
 
 use super::{job::Job, peers::Peer};
 use crate::{
@@ -28,10 +28,6 @@ pub(super) struct Assignment<'a> {
 }
 
 impl Assignment<'_> {
-    pub(super) fn is_of(&self, job: &Job) -> bool {
-        ptr::eq(self.job, job)
-    }
-
     pub(super) fn place(&self) -> Place<'_> {
         Place {
             job: self.job,

@@ -17,6 +17,7 @@ use crate::{
     zfs::{Dataset, ZfsError},
 };
 
+/// Takes the datasets of `job`, and no others.
 pub(super) async fn narrow(pass: &Pass<'_>, job: &Job, assignments: &mut Vec<Assignment<'_>>) {
     let mut outcome = try_to_narrow(pass, job, assignments).await;
     if outcome.is_ok() {
@@ -28,7 +29,7 @@ pub(super) async fn narrow(pass: &Pass<'_>, job: &Job, assignments: &mut Vec<Ass
             job.name
         );
         pass.reporter.problem(None, Failure::failed(message));
-        assignments.retain(|each| !each.is_of(job));
+        assignments.clear();
     }
 }
 
@@ -43,13 +44,13 @@ async fn try_to_narrow(
     let choices = job.by_property.iter();
     let properties: BTreeSet<&str> = choices.flat_map(PropertyChoice::properties).collect();
     let properties: Vec<&str> = properties.into_iter().collect();
-    let datasets = datasets_of(job, assignments);
+    let datasets = datasets_of(assignments);
     let values = pass.zfs.values(&properties, &datasets).await;
     let values = values.map_err(|error| error.to_string())?;
 
     let mut left_out = BTreeSet::new();
     let mut narrowed: BTreeMap<String, Rc<Retention>> = BTreeMap::new();
-    for each in assignments.iter_mut().filter(|each| each.is_of(job)) {
+    for each in assignments.iter_mut() {
         let mut met: Vec<&PropertyChoice> = job.by_property.iter().collect();
         met.retain(|choice| choice.is_met(|property| values.get(&each.dataset, property)));
         if met.is_empty() {
@@ -69,9 +70,11 @@ async fn try_to_narrow(
     Ok(())
 }
 
-fn datasets_of(job: &Job, assignments: &[Assignment]) -> Vec<Dataset> {
-    let own = assignments.iter().filter(|each| each.is_of(job));
-    own.map(|each| each.dataset.clone()).collect()
+fn datasets_of(assignments: &[Assignment]) -> Vec<Dataset> {
+    assignments
+        .iter()
+        .map(|each| each.dataset.clone())
+        .collect()
 }
 
 /// For a named policy, this is done once the server has said what that is.
@@ -83,7 +86,7 @@ async fn leave_out_spared(
     let Base::Inline(policy) = &job.retention.base else {
         return Ok(());
     };
-    let spared = spared_by(pass, policy, &datasets_of(job, assignments)).await;
+    let spared = spared_by(pass, policy, &datasets_of(assignments)).await;
     let spared = spared.map_err(|error| error.to_string())?;
     assignments.retain(|each| !spared.contains(&each.dataset));
     Ok(())
