@@ -89,8 +89,10 @@ async fn list_pool<'a>(
             match lister.list_some(&mut pending).await {
                 Ok(mut listed) => {
                     room.send(take_some(&mut listed));
-                    while !listed.is_empty() && to_judge.send(take_some(&mut listed)).await.is_ok()
-                    {
+                    while !listed.is_empty() {
+                        if to_judge.send(take_some(&mut listed)).await.is_err() {
+                            break;
+                        }
                     }
                 }
                 Err(error) => {
